@@ -21,7 +21,7 @@ from hivjax.cli.simulate import simulate
 from hivjax.cli.study import study
 from hivjax.cli.sweep import sweep
 from hivjax.cli.turnover import turnover
-from hivjax.core.errors import InputError, log
+from hivjax.core.errors import InputError, log, naming_flags
 from hivjax.core.garbage import collect_less
 
 # The code with which Typer exits on Ctrl-C.
@@ -60,7 +60,8 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        app(prog_name="hivjax")
+        with naming_flags():
+            app(prog_name="hivjax")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

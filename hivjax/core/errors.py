@@ -1,11 +1,18 @@
-"""The one error for bad input, and the channel for notices."""
+"""The one error for bad input, the channel for notices, and how messages name an option."""
 
 import difflib
+import json
 import logging
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
 
 # Anything assumed or skipped is a warning here, so it reaches stderr even where logging is not set up.
 log = logging.getLogger("hivjax")
+
+# While a command runs, this holds the flags that are not simply their argument's name with dashes.
+_flags: list[Mapping[str, str]] = []
 
 
 class InputError(ValueError):
@@ -15,6 +22,45 @@ class InputError(ValueError):
 def unknown(kind: str, name: str, choices: Iterable[str], where: str = "") -> InputError:
     """The error for a name that is none of `choices`, suggesting the closest."""
     choices = list(choices)
-    close = difflib.get_close_matches(name.lower(), choices, n=1)
+    close = difflib.get_close_matches(str(name).lower(), choices, n=1)
     hint = f"Did you mean {close[0]!r}?" if close else f"Choose from: {', '.join(choices) or 'none'}."
     return InputError(f"{where + ': ' if where else ''}unknown {kind} {name!r}. {hint}")
+
+
+@contextmanager
+def blaming(where: str) -> Iterator[None]:
+    """Put `where`, such as a file's name, before the message of any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}" if where else str(error)) from None
+
+
+def option(name: str, value: Any = None) -> str:
+    """An argument as its user would type it: in Python, or as a flag while a command runs.
+
+    Example:
+        >>> option("fit_before", 2010)
+        'fit_before=2010'
+        >>> with naming_flags():
+        ...     option("fit_before", 2010)
+        '--fit-before 2010'
+    """
+    if not _flags:
+        typed = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False, default=str)
+        return name if value is None else f"{name}={typed}"
+    flag = _flags[-1].get(name, "--" + name.replace("_", "-"))
+    if value is None or value is True:
+        return flag
+    values = [f"{key}={own}" for key, own in value.items()] if isinstance(value, Mapping) else [value]
+    return " ".join(f"{flag} {shlex.quote(str(one))}" for one in values)
+
+
+@contextmanager
+def naming_flags(irregular: Mapping[str, str] | None = None) -> Iterator[None]:
+    """Within the block, `option` gives flags. `irregular` holds those that differ from their argument's name."""
+    _flags.append({"columns": "--column"} if irregular is None else irregular)
+    try:
+        yield
+    finally:
+        _flags.pop()
