@@ -49,16 +49,13 @@ def identity_of(target: Target, **settings: Any) -> str:
 def difference(stored: str, wanted: str) -> str:
     """The first way in which a stored identity differs from the wanted one, in words; empty if in none.
 
-    What only the wanted one has, such as a parameter added by a later release, is no difference.
+    A parameter that a later release added is no difference while it is 0, which turns it off.
     """
     theirs: Mapping[str, Any] = json.loads(stored)
-    ours: Mapping[str, Any] = json.loads(wanted)
-    for key, value in theirs.items():
-        if ours.get(key) != value:
-            hashed = key in ("setting", "fitted data")
-            return (
-                f"not the same {key}"
-                if hashed
-                else f"{key} is {value} there and {ours.get(key, 'absent')} here"
-            )
+    ours: Mapping[str, Any] = {key: x for key, x in json.loads(wanted).items() if key in theirs or x != "0.0"}
+    for key in {**theirs, **ours}:
+        if theirs.get(key) != ours.get(key):
+            if key in ("setting", "fitted data"):
+                return f"not the same {key}"
+            return f"{key} is {theirs.get(key, 'absent')} there and {ours.get(key, 'absent')} here"
     return ""

@@ -46,6 +46,19 @@ def test_check_values(runs, member, year, prevalence, incidence, attribution):
     np.testing.assert_allclose(100 * at["attribution"], attribution, atol=0.01)
 
 
+def test_check_values_with_migration():
+    sets = {"mid_to_high_rate": 0.02, "high_to_mid_rate": 0.1, "art_rate": [0, 0.9], "art_first_stage": 2}
+    runs = hivjax.simulate(MODEL, sets).sel(sex=["male", "female"])
+    for member, year, prevalence, incidence in [
+        (0, 1991, (13.800, 24.489), (29.11, 55.61)),
+        (0, 2003, (12.699, 22.858), (28.28, 55.87)),
+        (1, 2025, (13.326, 23.946), (12.96, 25.32)),
+    ]:
+        at = runs.sel(member=member, time=year)
+        np.testing.assert_allclose(100 * at["prevalence"], prevalence, atol=0.01)
+        np.testing.assert_allclose(1000 * at["incidence"], incidence, atol=0.02)
+
+
 def test_trajectories_have_the_documented_layout(runs):
     assert runs["prevalence"].dims == runs["art_coverage"].dims == ("member", "time", "sex")
     assert runs["attribution"].dims == ("member", "time", "source")

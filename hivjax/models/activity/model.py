@@ -23,7 +23,7 @@ from hivjax.models.activity.dynamics import births, derivative, exit_rates
 from hivjax.models.activity.infection import contacts_of, force_of_infection, partnerships_offered
 from hivjax.models.activity.layout import Layout
 from hivjax.models.activity.outputs import CUMULATIVE, QUANTITIES, Tallies, count_people, flow_of
-from hivjax.models.activity.parameters import activity_space
+from hivjax.models.activity.parameters import activity_space, migration_parameters
 from hivjax.models.activity.rates import ART_NEW, SOURCES, SUSCEPTIBLE, Cells, Forcing, Rates, State
 from hivjax.models.activity.selection import POOLS, groups_in, plan_counts
 from hivjax.models.activity.setting import Setting
@@ -72,6 +72,12 @@ class ActivityModel(Model):
         )
         fastest += bounds["hiv_mortality"][1] + bounds["cross_gen_exit"][1]
         fastest += max((1 / bounds[name][0] for name in self._durations), default=0)
+        leaving = np.zeros(len(setting.levels))
+        if setting.migration is not None:
+            leaving += setting.grouped(setting.migration).sum(2).max((0, 2))
+        for name, (old, _) in migration_parameters(setting.levels).items():
+            leaving[old] += bounds[name][1]
+        fastest += leaving.max()
         return min(SCREENING_STEP, max(math.floor(100 * STABILITY_LIMIT / fastest), 1) / 100)
 
     def run(self, params: Params, request: Request) -> Run:
@@ -162,6 +168,7 @@ class ActivityModel(Model):
             widest_gap=int(bounds["age_gap"][1]),
             art=enrols or scheduled or any(old < ART_NEW <= new for old, new in setting.transitions),
             turnover=any(math.isfinite(bounds[name][0]) for name in self._durations),
+            moves=tuple(name for name in migration_parameters(setting.levels) if bounds[name][1] > 0),
         )
 
     def _status(
@@ -193,7 +200,8 @@ class ActivityModel(Model):
         for name in ("seed_year", "debut_age", "age_gap", "art_year"):
             ends = (*bounds[name], *self._usual(name))
             needed.append((name, float(math.floor(min(ends))), float(math.ceil(max(ends)))))
-        needed.append(("art_rate", 0.0, math.inf if bounds["art_rate"][1] > 0 else 0.0))
+        for name in ("art_rate", *migration_parameters(self.setting.levels)):
+            needed.append((name, 0.0, math.inf if bounds[name][1] > 0 else 0.0))
         needed += [
             (name, 0.0 if math.isfinite(bounds[name][0]) else math.inf, math.inf) for name in self._durations
         ]

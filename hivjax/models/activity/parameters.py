@@ -67,6 +67,8 @@ _LEVELS = {
     "high_years": (math.inf, (2, 30)),
     "mid_years": (math.inf, (10, 60)),
 }
+# Table S1 gives no rates of migration. These ranges were inferred from the paper's Table 2.
+_MIGRATION = {"mid_to_high_rate": (0, 0.05), "high_to_mid_rate": (0, 0.3)}
 
 
 def _of_levels(levels: tuple[str, ...]) -> Iterator[Parameter]:
@@ -86,6 +88,17 @@ def _of_levels(levels: tuple[str, ...]) -> Iterator[Parameter]:
         yield Parameter(
             f"{level}_years", math.inf, None, meaning, units="year", limits=(0.1, math.inf), swept=False
         )
+    for name, (old, new) in migration_parameters(levels).items():
+        meaning = f"rate of moving from {levels[old]} to {levels[new]} activity"
+        span = _MIGRATION.get(name, (0, 0.1))
+        yield Parameter(name, 0, span, meaning, units=_RATE, limits=(0, 100), swept=False)
+
+
+def migration_parameters(levels: tuple[str, ...]) -> dict[str, tuple[int, int]]:
+    """The name of each rate between adjacent levels, with the levels that it leads from and to."""
+    upward = [(lower, lower + 1) for lower in reversed(range(len(levels) - 1))]
+    moves = [move for up in upward for move in (up, up[::-1])]
+    return {f"{levels[old]}_to_{levels[new]}_rate": (old, new) for old, new in moves}
 
 
 def activity_space(setting: Setting) -> Space:

@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from hivjax.core.model import SEXES, Params
 from hivjax.models.activity.demography import OLDEST, overlap
 from hivjax.models.activity.mixing import AgeMixing, Band, Kernel, Regrouped, Window, age_mixing
+from hivjax.models.activity.parameters import migration_parameters
 from hivjax.models.activity.rates import (
     ART_NEW,
     ART_NEW_AIDS,
@@ -45,6 +46,7 @@ class Structure(NamedTuple):
     widest_gap: int
     art: bool
     turnover: bool
+    moves: tuple[str, ...] = ()
 
 
 def level_shares(setting: Setting, params: Params) -> Float[Array, "level member"]:
@@ -147,19 +149,26 @@ def _desired(setting: Setting, params: Params, sex: str) -> Float[Array, "level 
 
 
 def _between_levels(setting: Setting, params: Params, structure: Structure) -> list[Move]:
-    levels = np.arange(len(setting.levels))
-
-    def diagonal(rates: Float[Array | np.ndarray, "strand old new age member"], by: int) -> Input:
-        return rates[:, levels, (levels + by) % len(levels)] * np.isin(levels + by, levels)[:, None, None]
-
+    """The moves between levels from all three sources, added up so that each diagonal of B is one move."""
+    count = len(setting.levels)
+    rates: dict[tuple[int, int], list] = {}
+    for name in structure.moves:
+        rates.setdefault(migration_parameters(setting.levels)[name], []).append(params[name])
+    solved = jnp.maximum(turnover_rates(setting, params), 0) if structure.turnover else None
+    for old, new in np.ndindex(count, count):
+        if solved is not None and abs(old - new) == 1:
+            rates.setdefault((old, new), []).append(solved[old, new])
+        if setting.migration is not None and setting.migration[:, old, new].any():
+            given = setting.grouped(setting.migration[:, old, new])[list(STRAND_SEXES), structure.children :]
+            rates.setdefault((old, new), []).append(given[:, None, :, None] if np.ptp(given) else given[0, 0])
     moves = []
-    if structure.turnover:
-        solved = jnp.maximum(turnover_rates(setting, params), 0)[None, :, :, None]
-        moves += [Move(0, by, diagonal(solved, by)) for by in (-1, 1)]
-    if setting.migration is not None:
-        given = setting.grouped(setting.migration)[list(STRAND_SEXES), ..., structure.children :, None]
-        diagonals = {by: diagonal(given, by) for by in range(1 - len(levels), len(levels)) if by}
-        moves += [Move(0, by, jnp.asarray(rate)) for by, rate in diagonals.items() if rate.any()]
+    for by in sorted({new - old for old, new in rates}):
+        leaving = (
+            np.eye(count)[None, old, :, None, None] * sum(terms)
+            for (old, new), terms in rates.items()
+            if new - old == by
+        )
+        moves.append(Move(0, by, jnp.asarray(sum(leaving))))
     return moves
 
 
