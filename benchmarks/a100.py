@@ -14,7 +14,7 @@ import jax
 from jax.experimental import topologies
 
 import hivjax
-from hivjax.core import fusion
+from hivjax._xla import fusion
 from hivjax.core.integrator import plan_steps
 from hivjax.data.target import Target
 
@@ -117,7 +117,7 @@ def main():
     column = jax.ShapeDtypeStruct((MEMBERS,), "float32", sharding=jax.sharding.SingleDeviceSharding(device))
 
     def loss(params):
-        return target.loss(target.predicted(model.run_batch(params, request).values)).sum()
+        return target.loss(target.predicted(request, model.run_batch(params, request).values)).sum()
 
     print(f"jax {jax.__version__}, {steps} steps, batches of {MEMBERS:,}\n")
     print(

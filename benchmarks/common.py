@@ -14,11 +14,12 @@ import numpy as np
 import psutil
 
 import hivjax
-from hivjax.ensemble.columns import rows_of
+from hivjax.core.columns import rows_of
 from hivjax.ensemble.design import Design
-from hivjax.ensemble.hardware import usable_cores
 from hivjax.ensemble.members import with_defaults
-from hivjax.ensemble.pools import evaluate, local_pool
+from hivjax.execution.batches import Task
+from hivjax.execution.hardware import usable_cores
+from hivjax.execution.pools import evaluate, local_pool
 
 MODEL = hivjax.load_model()
 # The sweep's job: prevalence at ages 15-54 in the years of the Masaka cohort, for draws from the prior.
@@ -75,19 +76,21 @@ def time_batches(run, params, size, threads=CORES if ON_CPU else 2):
 
 def time_pool(step, model=MODEL, seconds=4.0):
     """Time the pool that a sweep uses, once every worker has compiled."""
-    with local_pool(model, request(step, model), 750_000) as pool:
+    with local_pool(Task(model, request(step, model)), draws(1, model), 750_000, processes=True) as pool:
         params = draws(max(REFERENCE_DRAWS, pool.piece), model)
         began = time.perf_counter()
-        list(pool.run([(0, rows_of(params, slice(model.block if ON_CPU else pool.piece)))] * pool.workers))
+        list(
+            pool.stream([(0, rows_of(params, slice(model.block if ON_CPU else pool.piece)))] * pool.workers())
+        )
         compiled = time.perf_counter()
         firsts = range(0, len(params["theta"]), pool.piece)
         pieces = [
             (first, rows_of(params, slice(first, first + pool.piece))) for first in firsts
-        ] * pool.workers
+        ] * pool.workers()
         found, runs = {}, 0
         while time.perf_counter() < compiled + seconds:
-            for first, _, outcome in pool.run(pieces):
-                found[first], runs = outcome.values[..., 0], runs + len(outcome.status)
+            for done in pool.stream(pieces):
+                found[done.key], runs = done.outputs.values[..., 0], runs + len(done.halvings)
         rate = runs / (time.perf_counter() - compiled)
     return Timing(rate, compiled - began, np.concatenate([found[first] for first in firsts]))
 

@@ -24,8 +24,9 @@ from benchmarks.common import (
     time_pool,
     watch_command,
 )
+from hivjax._xla.compiling import jit
 from hivjax.data.target import Target
-from hivjax.ensemble.batches import compiled, jit
+from hivjax.execution.batches import Task, compiled
 
 CALLS = 4
 
@@ -77,7 +78,7 @@ def steps(options):
 
 def batches(options):
     """Runs a second against batch size, on one device; on a CPU, a thread to a core."""
-    run = compiled(MODEL, request(MODEL.screening_step))
+    run = compiled(Task(MODEL, request(MODEL.screening_step)))
     for size in (8, 16, 32, 64, 128) if ON_CPU else 4 ** np.arange(4, 9):
         params = {name: x.astype(np.float32) for name, x in draws(max(2048, 4 * size)).items()}
         yield {
@@ -95,8 +96,8 @@ def gradient(options):
     }
 
     def loss(free, held):
-        run = MODEL.run_batch(held | free, request(MODEL.screening_step))
-        return target.loss(target.predicted(run.values)).sum()
+        run = MODEL.run_batch(held | free, asked := request(MODEL.screening_step))
+        return target.loss(target.predicted(asked, run.values)).sum()
 
     def seconds(function, names, params):
         """One call's time, with a thread on every core making such calls, as in a fit."""
@@ -137,6 +138,8 @@ def command(options):
             ("warm cache", 32, []),
             ("warm cache", options.samples // 10, []),
             ("warm cache", options.samples, []),
+            ("shafer-2014, cold cache", 50_000, ["--config", "shafer-2014"]),
+            ("shafer-2014, warm cache", options.samples, ["--config", "shafer-2014"]),
             ("140 age groups, cold cache", 10_000, ["--config", config]),
             ("140 age groups, warm cache", 10_000, ["--config", config]),
         ]:

@@ -23,7 +23,7 @@ from benchmarks.common import (
     time_batches,
 )
 from benchmarks.peers import dense
-from hivjax.ensemble.batches import jit
+from hivjax._xla.compiling import jit
 
 # Counts start near 1e-4 people when HIV is seeded, and an error there is carried through the whole take-off.
 ATOL = 1e-7
@@ -91,7 +91,7 @@ def diffrax_ours():
         (diffrax.Tsit5, 0.25),
     ]:
 
-        def march(field, slow, forcing, state, steps, start, observe, homogeneous, solver=solver, step=step):
+        def march(field, slow, forcing, state, steps, start, observe, solver=solver, step=step):
             def derivative(clock, y, _):
                 # Members share a clock, which is eased so that each starts in its own seed year.
                 left, late = jnp.maximum(1990 - clock, 0) / 20, start - 1970
@@ -108,7 +108,7 @@ def diffrax_ours():
             ).ys
 
         def run(batch, march=march):
-            with mock.patch("hivjax.models.activity.model.march", march):
+            with mock.patch("hivjax.models.activity.fast.run.march", march):
                 return MODEL.run_batch(batch, request(MODEL.step)).values[..., 0]
 
         yield f"{solver.__name__}, step {step:.2g}", time_batches(jit(run), params, size)

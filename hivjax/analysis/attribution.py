@@ -10,11 +10,9 @@ import xarray as xr
 from jaxtyping import Float
 
 from hivjax.analysis.sets import describe_sets
-from hivjax.config.loading import load_model
 from hivjax.core.errors import InputError, log, unknown
+from hivjax.core.limits import checked_step
 from hivjax.core.model import Model, Muted, Request, Series
-from hivjax.data.netcdf import labelled, provenance, write_result
-from hivjax.ensemble.batches import Outcome, checked_step
 from hivjax.ensemble.members import (
     Columns,
     ParameterSets,
@@ -25,8 +23,11 @@ from hivjax.ensemble.members import (
     status_variable,
     tally,
 )
-from hivjax.ensemble.pools import evaluate
 from hivjax.ensemble.simulate import report_times
+from hivjax.execution.pools import Outcome, evaluate
+from hivjax.models.loading import load_model
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.netcdf import labelled, provenance, write_result
 
 # The horizon of a model whose usual span ends where muting starts.
 YEARS_AHEAD = 50
@@ -35,7 +36,7 @@ MOST_REPORTED_STARTS, MOST_STOPS = 64, 1024
 
 
 def tpaf(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     params: ParameterSets = None,
     *,
     of: str | Sequence[str] = "group",

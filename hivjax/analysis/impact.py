@@ -6,11 +6,20 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hivjax.analysis.cases import BEHAVIOUR_SETS
-from hivjax.analysis.sets import good_sets, interval_name, spread
-from hivjax.data.netcdf import labelled
+from hivjax.analysis.sets import good_sets, interval_name, summarise
+from hivjax.models.cases import Presentation
+from hivjax.models.registry import family_named
+from hivjax.results.netcdf import labelled
 
+# Cases are compared on whichever of these quantities a model reports.
+RATES = ("prevalence", "incidence")
 COUNTS = ("population", "in_need_of_art", "cumulative_infections", "cumulative_hiv_deaths")
+# Each difference in a count: the count, the sign that makes the difference positive, and its meaning.
+COUNT_OUTCOMES = {
+    "infections_averted": ("cumulative_infections", -1, "infections averted so far"),
+    "hiv_deaths_averted": ("cumulative_hiv_deaths", -1, "HIV deaths averted so far"),
+    "extra_in_need_of_art": ("in_need_of_art", 1, "extra people on ART or eligible"),
+}
 OUTCOMES = {
     "percent_change": "prevalence, % change",
     "incidence_percent_change": "incidence, % change",
@@ -19,8 +28,7 @@ OUTCOMES = {
     "in_need_of_art": "in need of ART",
     "extra_in_need_of_art": "extra in need of ART",
 }
-# Table 2 shows the lowest and highest of each set's levels, and a column for each of its 11 parameter sets.
-TABLE_2_LEVELS = {"art_rate": (0.25, 1.0), "partner_increase": (0.125, 0.5)}
+# A table gives each parameter set a column, up to this many.
 MOST_COLUMNS = 16
 
 
@@ -31,150 +39,175 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     labels: int = 1
+    note: str = ""
 
 
-def comparators(result: xr.Dataset) -> xr.Dataset:
-    """For each case, its comparator's values."""
-    return result.sel(case=result["comparator"].values).assign_coords(result["case"].coords)
+def presentation(result: xr.Dataset) -> Presentation:
+    """How the result's model shows its scenarios."""
+    return family_named(result.attrs["model"]).present(result)
 
 
-def differences(result: xr.Dataset, size: float, year: float) -> xr.Dataset:
-    """Scale the counts to `size` people in the comparator's `year`, and add the paired differences."""
-    scale = size / comparators(result)["population"].sel(sex="both", time=year, drop=True)
-    result = result.assign(
-        {name: (result[name] * scale).assign_attrs(result[name].attrs, units="people") for name in COUNTS}
-    )
-    both = result.sel(sex="both", drop=True)
-    other = comparators(both)
+def differences(result: xr.Dataset, everyone: xr.Dataset, size: float, year: float) -> xr.Dataset:
+    """Add each case's differences from its comparator, from the totals in `everyone`, the main one first.
 
-    def percent(name: str) -> xr.DataArray:
-        # Before HIV arrives, 0 in both runs is no change.
-        return (100 * (both[name] / other[name].where(other[name] > 0) - 1)).where(
-            both[name] != other[name], 0
+    Where the population is known, counts are first scaled to `size` people in the comparator's `year`.
+    """
+    other = everyone.sel(case=everyone["comparator"].values).assign_coords(everyone["case"].coords)
+    scale = size / other["population"].sel(time=year, drop=True) if "population" in other else 1
+    for name in (name for name in COUNTS if name in result and "population" in other):
+        result[name] = (result[name] * scale).assign_attrs(result[name].attrs, units="people")
+
+    def add(outcome: str, values: xr.DataArray, meaning: str, units: str) -> None:
+        result[outcome] = labelled(
+            ("case", "member", "time"), values.values, f"{meaning}, against the comparator", units
         )
 
-    def fall(name: str) -> xr.DataArray:
-        return other[name] - both[name]
-
-    found = {
-        "percent_change": (percent("prevalence"), "change in prevalence", "percent"),
-        "incidence_percent_change": (percent("incidence"), "change in incidence", "percent"),
-        "infections_averted": (fall("cumulative_infections"), "infections averted so far", "people"),
-        "hiv_deaths_averted": (fall("cumulative_hiv_deaths"), "HIV deaths averted so far", "people"),
-        "extra_in_need_of_art": (0 - fall("in_need_of_art"), "extra people on ART or eligible", "people"),
-    }
-    return result.assign(
-        {
-            name: labelled(x.dims, x.values, f"{meaning}, against the comparator", units)  # type: ignore[arg-type]
-            for name, (x, meaning, units) in found.items()
-        }
-    )
-
-
-def is_paper(result: xr.Dataset) -> bool:
-    return result.attrs["scenarios"] == "Table 1"
+    for outcome, name in (
+        ("percent_change", str(next(iter(everyone)))),
+        ("incidence_percent_change", "incidence"),
+    ):
+        if name in everyone:
+            change = 100 * (everyone[name] / other[name].where(other[name] > 0) - 1)
+            # Before HIV arrives, 0 in both runs is no change.
+            add(outcome, change.where(everyone[name] != other[name], 0), f"change in {name}", "percent")
+    for outcome, (name, sign, meaning) in COUNT_OUTCOMES.items():
+        if name in everyone:
+            # Adding 0 turns -0.0 into 0.0.
+            add(
+                outcome,
+                sign * (everyone[name] - other[name]) * scale + 0,
+                meaning,
+                result[name].attrs["units"],
+            )
+    return result
 
 
-def ages_of(result: xr.Dataset) -> str:
-    """The ages of prevalence and incidence, for a reader: "15-54" or "15+"."""
-    return result.attrs["ages"].replace("-inf", "+")
+def main_quantity(result: xr.Dataset) -> str:
+    """What `percent_change` is the change in."""
+    return result.attrs.get("quantity", "prevalence")
+
+
+def ages_of(result: xr.Dataset, before: str) -> str:
+    """The ages of prevalence and incidence for a reader, after the words `before`. Empty if they are not known."""
+    return before + result.attrs["ages"].replace("-inf", "+") if result.attrs["ages"] else ""
+
+
+def for_whom(result: xr.Dataset) -> str:
+    """Such as "for 100,000 people of all ages in 2004", or empty where counts are the model's own."""
+    attrs = result.attrs
+    if "population_size" not in attrs:
+        return ""
+    return f"for {attrs['population_size']:,.0f} people of all ages in {attrs['population_year']:g}"
+
+
+def count_style(counts: xr.DataArray) -> str:
+    return ",.0f" if counts.attrs["units"].startswith("people") else ".3g"
 
 
 def _reported(result: xr.Dataset) -> xr.Dataset:
-    return result.sel(sex="both", drop=True).isel(time=result["reported"].values)
+    """The outcomes among everyone, in the years that tables show."""
+    outcomes = result[[name for name in OUTCOMES if name in result]]
+    everyone = {axis: label for axis, label in (("sex", "both"), ("group", "all")) if axis in outcomes.dims}
+    return outcomes.sel(everyone, drop=True).isel(time=result["reported"].values)
 
 
-def _frame(values: xr.Dataset, order: list[str]) -> pd.DataFrame:
-    names = {"case_art_rate": "art_rate", "case_partner_increase": "art_partner_increase", "time": "year"}
-    frame = values.to_dataframe(order).reset_index().rename(columns=names)
+def _frame(values: xr.Dataset, order: list[str], result: xr.Dataset) -> pd.DataFrame:
+    columns = {name: column for name, column in presentation(result).columns.items() if name in result.coords}
+    frame = values.to_dataframe(order).reset_index().rename(columns={**columns, "time": "year"})
     if (frame["year"] % 1 == 0).all():
         frame["year"] = frame["year"].astype(int)
-    return frame[["scenario", "art_rate", "art_partner_increase", "year", *order[2:], *values.data_vars]]
+    return frame[["scenario", *columns.values(), "year", *order[2:], *values.data_vars]]
 
 
 def impact_rows(result: xr.Dataset) -> pd.DataFrame:
-    """impact.csv: Table 2 in long form, with the other outcomes beside it."""
-    return _frame(_reported(result)[list(OUTCOMES)], ["case", "time", "member"])
+    """impact.csv: each outcome, for each case, year and parameter set."""
+    return _frame(_reported(result), ["case", "time", "member"], result)
 
 
 def impact_summary(result: xr.Dataset) -> pd.DataFrame:
     """impact_summary.csv: each outcome's mean, SD and interval across the sets."""
-    outcomes = _reported(good_sets(result))[list(OUTCOMES)].to_dataarray("outcome")
+    outcomes = _reported(good_sets(result)).to_dataarray("outcome")
     count = outcomes.sizes["member"]
-    frame = _frame(xr.Dataset(spread(outcomes)._asdict()), ["case", "time", "outcome"])
+    frame = _frame(xr.Dataset(summarise(outcomes)._asdict()), ["case", "time", "outcome"], result)
     return frame.assign(interval=interval_name(count), sets=count)
 
 
-def level_of(case: xr.Dataset | xr.DataArray) -> tuple[str, float]:
-    """What varies within the case's set of Table 1, and the value that it has."""
-    varied = "partner_increase" if case["scenario"].item() in BEHAVIOUR_SETS else "art_rate"
-    return varied, float(case[f"case_{varied}"])
-
-
-def level_name(case: xr.Dataset | xr.DataArray) -> str:
-    varied, level = level_of(case)
-    if varied == "art_rate":
-        return f"ART rate {level:g}/year" if level else "no ART"
-    return f"partners +{100 * level:g}%" if level else "partners unchanged"
-
-
-def _tabled(result: xr.Dataset) -> list[tuple[list[str], xr.Dataset]]:
-    """The cases that tables show, each with the cells that name it."""
-    shown = _reported(good_sets(result))
-    cases = [shown.sel(case=label) for label in shown["case"].values]
-    if not is_paper(result):
-        return [([case["case"].item()], case) for case in cases if case["case"] != case["comparator"]]
-    return [
-        ([str(case["scenario"].item()), level_name(case)], case)
-        for case in cases
-        if level_of(case)[1] in TABLE_2_LEVELS[level_of(case)[0]]
+def _tabled(result: xr.Dataset) -> tuple[list[str], list[tuple[list[str], xr.Dataset]]]:
+    """The headings of the columns that name a case, and each case that tables show with its cells in them."""
+    shown, outcomes = presentation(result), _reported(good_sets(result))
+    cases = [outcomes.sel(case=label) for label in shown.tabled]
+    if not shown.variants:
+        return ["scenario"], [([case["case"].item()], case) for case in cases]
+    return ["scenario", "case"], [
+        ([str(x["scenario"].item()), shown.variants[x["case"].item()]], x) for x in cases
     ]
 
 
-def against(result: xr.Dataset) -> str:
-    if is_paper(result):
-        return "against no ART (scenarios 1-4) or the same ART with partners unchanged (5-6)"
-    return f"against “{result['comparator'].values[0]}”"
-
-
 def prevalence_table(result: xr.Dataset) -> Table:
-    """The layout of Table 2 in Shafer et al. 2014."""
+    """The percent change in each case and year, with a column for each parameter set if they are few."""
     members = good_sets(result)["member"].values
     shown = members if len(members) <= MOST_COLUMNS else members[:0]
-    rows = []
-    for names, case in _tabled(result):
-        summary = spread(change := case["percent_change"])
+    (header, cases), rows = _tabled(result), []
+    for names, case in cases:
+        summary = summarise(change := case["percent_change"])
         for at, year in enumerate(case["time"].values):
             each = [f"{value:z.1f}" for value in change.values[: len(shown), at]]
             sd = f" ({summary.sd.values[at]:.1f})" if len(members) > 1 else ""
             rows.append([*names, f"{year:g}", *each, f"{summary.mean.values[at]:z.1f}{sd}"])
-    header = ["scenario", *["case"] * is_paper(result), "year"]
-    caption = f"Percent change in prevalence at ages {ages_of(result)}, {against(result)}"
+    caption = f"Percent change in {main_quantity(result)}{ages_of(result, ' at ages ')}, {presentation(result).against}"
     caption += ", by parameter set" if len(shown) else f", over {len(members):,} parameter sets"
-    return Table(caption, [*header, *(f"#{member}" for member in shown), "mean (SD)"], rows, len(header))
+    return Table(
+        caption, [*header, "year", *(f"#{member}" for member in shown), "mean (SD)"], rows, len(header) + 1
+    )
+
+
+def published_table(result: xr.Dataset, data: str) -> Table | None:
+    """The percent changes beside those of the model's paper, if the sets were fitted to `data` as the paper's were."""
+    paper = presentation(result).published
+    if paper is None or (data, result.attrs["ages"]) != (paper.data, paper.ages):
+        return None
+    (header, cases), rows = _tabled(result), []
+    for names, case in cases:
+        for year in case["time"].values:
+            if published := paper.changes.get((case["case"].item(), year)):
+                mean, sd, low, high = published
+                ours = summarise(case["percent_change"].sel(time=year))
+                here = f"{ours.mean:z.1f}" + f" ({ours.sd:.1f})" * (case.sizes["member"] > 1)
+                inside = "yes" if low <= ours.mean <= high else "no"
+                rows.append([*names, f"{year:g}", here, f"{mean} ({sd})", f"{low} to {high}", inside])
+    agreeing = sum(row[-1] == "yes" for row in rows)
+    caption = (
+        f"Percent change in prevalence beside {paper.source}: {agreeing} of our {len(rows)} means, over the "
+        f"{good_sets(result).sizes['member']:,} set(s) of {result.attrs['sets']}, "
+        "lie within the range of the paper's sets"
+    )
+    columns = ["year", "hivjax: mean (SD)", "paper: mean (SD)", "paper: range", "within"]
+    return Table(caption, [*header, *columns], rows, len(header) + 1, paper.caveat) if rows else None
 
 
 def with_interval(values: xr.DataArray, style: str) -> str:
     """The mean over `member`, and the interval if there are several."""
-    mean, _, lower, upper = (f"{float(x):z{style}}" if np.isfinite(x) else "n/a" for x in spread(values))
+    mean, _, lower, upper = (f"{float(x):z{style}}" if np.isfinite(x) else "n/a" for x in summarise(values))
     return f"{mean} ({lower} to {upper})" if values.sizes["member"] > 1 else mean
 
 
-def outcome_table(result: xr.Dataset) -> Table:
-    """Incidence, infections, deaths and the need for ART at the horizon."""
-    styles = {name: ".1f" if "percent" in name else ",.0f" for name in list(OUTCOMES)[1:]}
+def outcome_table(result: xr.Dataset) -> Table | None:
+    """Incidence, infections, deaths and the need for ART at the horizon, as far as the model reports them."""
+    names = [name for name in list(OUTCOMES)[1:] if name in result]
+    styles = {name: ".1f" if "percent" in name else count_style(result[name]) for name in names}
+    header, cases = _tabled(result)
     rows = [
-        [*names, *(with_interval(case[name].isel(time=-1), style) for name, style in styles.items())]
-        for names, case in _tabled(result)
+        [*cells, *(with_interval(case[name].isel(time=-1), style) for name, style in styles.items())]
+        for cells, case in cases
     ]
-    count, attrs = good_sets(result).sizes["member"], result.attrs
-    caption = (
-        f"By {float(result['time'][-1]):g}, {against(result)}, for {attrs['population_size']:,.0f} people of "
-        f"all ages in {attrs['population_year']:g}"
+    count = good_sets(result).sizes["member"]
+    caption = ", ".join(
+        filter(None, [f"By {float(result['time'][-1]):g}", presentation(result).against, for_whom(result)])
     )
     caption += f": mean ({interval_name(count)}) of {count:,} sets" if count > 1 else ""
-    header = ["scenario", *["case"] * is_paper(result)]
-    return Table(caption, [*header, *(OUTCOMES[name] for name in styles)], rows, len(header))
+    return (
+        Table(caption, [*header, *(OUTCOMES[name] for name in names)], rows, len(header)) if names else None
+    )
 
 
 def scenario_table(result: xr.Dataset) -> Table:
@@ -182,8 +215,8 @@ def scenario_table(result: xr.Dataset) -> Table:
     described = dict(
         zip(result["scenario"].values.tolist(), result["description"].values.tolist(), strict=True)
     )
-    caption = "The scenarios of Table 1 in Shafer et al. 2014" if is_paper(result) else "The scenarios"
-    return Table(caption, ["scenario", "assumes"], [[str(name), text] for name, text in described.items()], 2)
+    rows = [[str(name), text] for name, text in described.items()]
+    return Table(presentation(result).listing, ["scenario", "assumes"], rows, 2)
 
 
 def tpaf_table(result: xr.Dataset) -> Table:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from hivjax.analysis.cases import cases_of, changed, changed_bounds, plan_of
-from hivjax.core.errors import InputError, unknown
+from hivjax.analysis.cases import changed, changed_bounds, check_has_cases, plan_of
+from hivjax.core.errors import InputError, blaming, option, unknown
 from hivjax.core.model import Model, Request, Series
 from hivjax.core.parameters import Interval
 from hivjax.data.measures import MEASURES
@@ -47,11 +47,12 @@ def fit_output(
 ) -> Output:
     target = Target.of(model, data, fit_before, likelihood)
     meaning = f"the {MEASURES[measure]}" + (", less that of a perfect fit" if target.offset(measure) else "")
+    request = target.request(step, bounds)
     return Output(
         meaning,
         "1",
-        target.request(step, bounds),
-        lambda values: target.loss(target.predicted(values), measure),
+        request,
+        lambda values: target.loss(target.predicted(request, values), measure),
         target=target,
     )
 
@@ -68,15 +69,13 @@ def quantity_output(
     # Shares by source sum to 1, which no parameter changes.
     choices = [known for known, quantity in model.quantities.items() if quantity.by != "source"]
     if name not in choices:
-        raise unknown("output", name, [*MEASURES, *choices], "--output")
+        raise unknown("output", name, [*MEASURES, *choices], option("output"))
     quantity = model.quantities[name]
     plan = None if scenario is None else plan_of(model)
     if year is None:
         year = (plan and plan.impact.horizon) or model.times[1]
-    try:
+    with blaming(option("year")):
         model.check_time(year)
-    except InputError as error:
-        raise InputError(f"--year: {error}") from None
     meaning = f"{quantity.long_name} in {year:g}"
 
     def request(within: Mapping[str, Interval]) -> Request:
@@ -85,10 +84,11 @@ def quantity_output(
     if plan is None:
         return Output(meaning, quantity.units, request(bounds), lambda values: values[:, 0, 0])
 
-    cases = {case.label: case for case in cases_of(model, plan)}
+    check_has_cases(model, plan)
+    cases = {case.label: case for case in plan.cases}
     compared = [label for label, case in cases.items() if label != case.comparator]
     if scenario not in compared:
-        raise InputError(f"--scenario: choose from {', '.join(compared)}, not {scenario!r}.")
+        raise InputError(f"{option('scenario')}: choose from {', '.join(compared)}, not {scenario!r}.")
     pair = [cases[scenario], cases[cases[scenario].comparator]]
 
     def effect(values: Any) -> Any:
@@ -99,8 +99,8 @@ def quantity_output(
     return Output(
         f"{meaning}, in scenario “{scenario}” less “{pair[1].label}”",
         quantity.units,
-        request(changed_bounds(pair, bounds)),
+        request(changed_bounds(model, pair, bounds)),
         effect,
-        lambda columns: changed(pair, columns),
+        lambda columns: changed(model, pair, columns),
         overruled=frozenset(pair[0].values).intersection(pair[1].values),
     )

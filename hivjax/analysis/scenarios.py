@@ -1,54 +1,45 @@
-"""ART scenarios for every parameter set, in one batched run."""
+"""Scenarios for every parameter set, in one batched run."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from hivjax.analysis.cases import (
-    Case,
-    Definitions,
-    cases_of,
-    changed,
-    changed_bounds,
-    constant,
-    notes_on,
-    plan_of,
-)
-from hivjax.analysis.impact import COUNTS, differences, impact_rows, impact_summary
+from hivjax.analysis.cases import Definitions, Plan, changed, changed_bounds, check_has_cases, plan_of
+from hivjax.analysis.impact import COUNTS, RATES, differences, impact_rows, impact_summary
 from hivjax.analysis.sets import describe_sets, good_sets
-from hivjax.config.loading import load_model
-from hivjax.config.scenarios import Impact
-from hivjax.core.errors import InputError, log
-from hivjax.core.model import Model, Request
+from hivjax.config.schema import Impact
+from hivjax.core.columns import count_of
+from hivjax.core.errors import InputError, blaming, log
+from hivjax.core.files import make_folder
+from hivjax.core.limits import checked_step
+from hivjax.core.model import Model, Request, Series
 from hivjax.core.parameters import Interval
-from hivjax.data.files import make_folder
-from hivjax.data.netcdf import labelled, provenance, write_result
 from hivjax.data.writing import write_table
-from hivjax.ensemble.batches import check_size, checked_step
-from hivjax.ensemble.columns import count_of
 from hivjax.ensemble.members import (
     ParameterSets,
     bounds_of,
+    check_combinations,
     describe_failures,
     members_of,
     parameter_variables,
     status_variable,
     tally,
 )
-from hivjax.ensemble.pools import evaluate
 from hivjax.ensemble.simulate import report_times, series_for, trajectories
-from hivjax.models.activity.selection import USUAL_AGES
+from hivjax.execution.pools import check_size, evaluate
+from hivjax.models.loading import load_model
+from hivjax.models.registry import DEFAULT_MODEL, family_of
+from hivjax.results.netcdf import labelled, provenance, write_result
 
-TABLE_2_YEARS = (2015.0, 2025.0)
 TABLES = {"impact.csv": impact_rows, "impact_summary.csv": impact_summary}
-SHARES = ("prevalence", "incidence", "art_coverage", "attribution")
 
 
 def scenarios(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     params: ParameterSets = None,
     definitions: Definitions | None = None,
     *,
@@ -63,18 +54,19 @@ def scenarios(
 ) -> xr.Dataset:
     """Run every scenario for every parameter set, and compare each with its comparator within the set.
 
-    The result is over `case`, `member` and `time`. A case of Table 1 in Shafer et al. 2014 is labelled by its
-    set and its ART rate or partner increase, as "1:0.25"; your own are labelled by their names.
+    The result is over `case`, `member` and `time`. Your own scenarios are labelled by their names. A case of
+    Table 1 in Shafer et al. 2014 is labelled by its scenario and its ART rate or partner increase, as "1:0.25".
     An argument left as None is taken from the model's config file, if that has it.
 
     Args:
         params: Parameter sets, as `simulate` takes them.
-        definitions: Your own scenarios by name, each with any of `art_rate`, `partner_factor` and `set`,
-            as in the config file. With none, the six sets of Table 1 are run.
+        definitions: Your own scenarios by name, as in the config file: `set` changes parameters, and the activity
+            model also takes `art_rate` and `partner_factor`. With none, the activity model runs Table 1.
         comparator: One of your own scenarios. By default "baseline", the parameter sets unchanged.
-        until: The horizon; 2025 by default.
-        years: The years of the tables, besides the horizon; 2015 and 2025 by default.
-        population: Counts are for this many people of all ages; 100,000 by default.
+        until: The horizon; by default the end of the model's `times`.
+        years: The years of the tables, besides the horizon; for the activity model, 2015 and 2025 by default.
+        population: Counts are scaled to this many people of all ages, 100,000 by default, in a model that
+            reports its `population`.
         population_year: When the population has that size; by default the earliest `art_year`, or the
             first year of a scenario's list if that is earlier.
         ages: The ages of prevalence, incidence, coverage and attribution. Counts are of all ages.
@@ -96,27 +88,33 @@ def scenarios(
         population=population,
         population_year=population_year,
     )
-    cases, columns = cases_of(model, plan), members_of(model, params)
-    notes = notes_on(model, plan, cases)
-    for note in notes:
+    check_has_cases(model, plan)
+    family, cases, columns = family_of(model), plan.cases, members_of(model, params)
+    for note in plan.notes:
         log.warning(note)
     step = checked_step(step, model.step)
-    bounds = changed_bounds(cases, bounds_of(columns))
-    begins = min(
-        [bounds["art_year"][0], *(course[0][0] for case in cases for course in case.courses if course)]
-    )
+    bounds = changed_bounds(model, cases, bounds_of(columns))
+    begins = family.cases_begin(model, cases, bounds)
     times, reported, counted_in = _times(model, plan.impact, begins)
-    series = series_for(model, SHARES, ages) + series_for(model, COUNTS)
+    shown, compared = _series(model, ages)
+    series = tuple(dict.fromkeys((*shown, *compared)))
     request = Request(times, series, step, model.bounds_needed(bounds))
     shape = (len(cases), count_of(columns))
-    check_size(request, math.prod(shape))
+    check_size(model, request, math.prod(shape))
+    for case in cases:
+        with blaming(f"scenarios.{case.label}"):
+            own = changed(model, [case], columns)
+            check_combinations(model, {name: own[name] for name in columns}, "")
     if out is not None:
         make_folder(Path(out))
 
-    outcome = evaluate(model, request, changed(cases, columns), "Running the scenarios")
+    outcome = evaluate(model, request, changed(model, cases, columns), "Running the scenarios")
     failures = describe_failures(tally(outcome.status))
     values = outcome.values.reshape(*shape, *outcome.values.shape[1:])
-    result = trajectories(model, request, values, ("case", "member")).assign_coords(_labels(cases))
+    result = trajectories(
+        model, replace(request, series=shown), values[..., : len(shown)], ("case", "member")
+    )
+    result = result.assign_coords(_labels(model, plan))
     result.coords["member"] = labelled("member", np.arange(shape[1]), "row of the parameter table")
     result.coords["reported"] = labelled(
         "time", np.isin(times, reported), "whether the tables show this year"
@@ -127,30 +125,51 @@ def scenarios(
     if failures:
         log.warning(f"{failures} Their sets are left out of every summary.")
 
-    result = differences(result, plan.impact.population, counted_in).assign(
-        parameter_variables(model, columns)
-    )
+    totals = {x.quantity: (("case", "member", "time"), values[..., series.index(x)]) for x in compared}
+    everyone = xr.Dataset(totals, {name: result[name] for name in ("case", "comparator", "time")})
+    result = differences(result, everyone, plan.impact.population, counted_in)
+    result = result.assign(parameter_variables(model, columns))
+    ages = ages or family.usual_ages
     result.attrs = provenance(
         model,
         step,
         **describe_sets(params),
-        scenarios="own" if plan.scenarios else "Table 1",
-        ages="{:g}-{:g}".format(*(ages or USUAL_AGES)),
+        scenarios=plan.kind,
+        quantity=compared[0].quantity,
+        ages="{:g}-{:g}".format(*ages) if ages else "",
         begins=begins,
-        population_size=plan.impact.population,
-        population_year=counted_in,
-        notes="\n".join(notes),
+        notes="\n".join(plan.notes),
     )
+    if "population" in result:
+        result.attrs |= {"population_size": plan.impact.population, "population_year": counted_in}
     if out is not None:
         write_scenarios(result, Path(out))
     return result
 
 
-def check_scenarios(model: Model) -> None:
-    """Refuse what is wrong with the config file's scenarios, without running any."""
-    plan = plan_of(model)
-    cases_of(model, plan)
-    _times(model, plan.impact, model.times[0])
+def check_scenarios(model: Model, plan: Plan) -> None:
+    """Refuse what is wrong with a plan's years, without running anything."""
+    _times(model, plan.impact, -math.inf)
+
+
+def _series(model: Model, ages: Interval | None) -> tuple[tuple[Series, ...], list[Series]]:
+    """The series that the result holds, and the totals among everyone on which cases are compared.
+
+    The first of those totals is prevalence or, in a model without it, the first quantity.
+    """
+    known = model.quantities
+    counts = [
+        name for name, x in known.items() if name in COUNTS or (x.routine and x.units.startswith("people"))
+    ]
+    rates = [name for name, x in known.items() if (x.routine or name in RATES) and name not in counts]
+    shown = (series_for(model, rates, ages) if rates else ()) + (series_for(model, counts) if counts else ())
+    main = [name for name in (*rates, *counts) if known[name].by != "source"][:1] * (
+        "prevalence" not in known
+    )
+    compared = dict.fromkeys([*main, *(name for name in (*RATES, *COUNTS) if name in known)])
+    return shown, [
+        Series(name, ages=None if name in counts or ages is None else (ages[0], ages[1])) for name in compared
+    ]
 
 
 def write_scenarios(result: xr.Dataset, folder: Path) -> None:
@@ -164,34 +183,36 @@ def _times(model: Model, impact: Impact, begins: float) -> tuple[tuple[float, ..
     """The times to run to, those that the tables show, and the one at which the population is counted."""
     whole = report_times(model, impact.horizon)
     first, horizon = model.times[0], whole[-1]
-    years = (
-        [year for year in TABLE_2_YEARS if begins < year < horizon] if impact.years is None else impact.years
-    )
+    usual = [year for year in family_of(model).table_years if begins < year < horizon]
+    years = usual if impact.years is None else impact.years
+    if "population" not in model.quantities and {"population", "population_year"} & impact.model_fields_set:
+        raise InputError(
+            f"the {model.name} model reports no `population`, so its counts cannot be scaled to one."
+        )
     counted_in = impact.population_year
     if counted_in is None:
-        counted_in = float(np.clip(math.floor(begins), first, horizon))
+        counted_in = float(np.clip(np.floor(begins), first, horizon))
     for key, year in (("population_year", counted_in), *(("years", year) for year in years)):
         if not first <= year <= horizon:
             raise InputError(f"{key}: {year:g} must lie from {first:g} to the horizon, {horizon:g}.")
+        with blaming(key):
+            model.check_time(year)
     if horizon <= begins:
-        log.warning(
-            f"The horizon, {horizon:g}, is not after ART arrives in {begins:g}, so ART changes nothing."
-        )
+        log.warning(f"The horizon, {horizon:g}, is not after the scenarios begin in {begins:g}.")
     return tuple(sorted({*whole, *years, counted_in})), [*years, horizon], counted_in
 
 
-def _labels(cases: Sequence[Case]) -> dict[str, xr.Variable]:
+def _labels(model: Model, plan: Plan) -> dict[str, xr.Variable]:
     def each(field: str, meaning: str) -> xr.Variable:
-        return labelled("case", np.array([getattr(case, field) for case in cases]), meaning)
+        return labelled("case", np.array([getattr(case, field) for case in plan.cases]), meaning)
 
-    rate, increase = (
-        [constant(case, name) for case in cases] for name in ("art_rate", "art_partner_increase")
-    )
     return {
         "case": each("label", "one run of every parameter set"),
-        "scenario": each("scenario", "number in Table 1 of Shafer et al. 2014, or name"),
+        "scenario": each("scenario", "name or number of the scenario"),
         "comparator": each("comparator", "the case that it is compared with"),
         "description": each("description", "what the scenario assumes"),
-        "case_art_rate": labelled("case", rate, "rate of starting ART, where one number gives it", "1/year"),
-        "case_partner_increase": labelled("case", increase, "rise in partners, where one number gives it"),
+        **{
+            name: labelled("case", *own)
+            for name, own in family_of(model).case_coordinates(plan.cases).items()
+        },
     }

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -15,26 +15,26 @@ from hivjax.analysis.impact import Table
 from hivjax.analysis.outputs import Output, fit_output, is_measure, quantity_output
 from hivjax.analysis.sets import describe_sets
 from hivjax.analysis.sobol import Indices, sobol
-from hivjax.config.loading import load_model
-from hivjax.core.errors import InputError, log
-from hivjax.core.limits import check_limit
-from hivjax.core.model import Model, Params, Status
-from hivjax.data.files import make_folder
-from hivjax.data.netcdf import labelled, provenance, write_result
+from hivjax.core.columns import count_of, rows_of
+from hivjax.core.errors import InputError, log, option
+from hivjax.core.files import make_folder
+from hivjax.core.limits import check_at_least, check_limit, checked_step
+from hivjax.core.model import Model, Params, Request, Status
 from hivjax.data.observations import Source
 from hivjax.ensemble.assessment import target_provenance
-from hivjax.ensemble.batches import checked_step, jit
-from hivjax.ensemble.columns import count_of, rows_of
 from hivjax.ensemble.members import Columns, ParameterSets, bounds_of, members_of
-from hivjax.ensemble.pools import evaluate
-from hivjax.ensemble.progress import progress
+from hivjax.execution.batches import Task
+from hivjax.execution.pools import evaluate, run_task
+from hivjax.models.loading import load_model
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.netcdf import labelled, provenance, write_result
 
 FEWEST_ROWS = 8
 TIED = "(tied by the rules)"
 
 
 def sensitivity(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     data: Source | xr.Dataset | None = None,
     *,
     output: str | None = None,
@@ -64,13 +64,13 @@ def sensitivity(
         out: A folder for sensitivity.nc.
     """
     model = load_model(model)
-    if samples < FEWEST_ROWS or samples & (samples - 1) or seed < 0:
+    check_at_least(0, seed=seed, samples=samples)
+    if samples < FEWEST_ROWS or samples & (samples - 1):
         raise InputError(
-            f"--samples must be a power of 2 from {FEWEST_ROWS} up, such as 1024, and --seed at least 0, "
-            f"not {samples} and {seed}."
+            f"{option('samples')} must be a power of 2 from {FEWEST_ROWS} up, such as 1024, not {samples}."
         )
     names = _varied(model, vary)
-    check_limit("values held in memory", samples * (len(names) + 2) * len(model.space) * 4, "--samples")
+    check_limit("values held in memory", samples * (len(names) + 2) * len(model.space) * 4, option("samples"))
     points = members_of(model, params)
     held = {name: float(column[0]) for name, column in points.items()}
     box = bounds_of(rows_of(points, slice(1))) | {name: model.space.bounds(names)[name] for name in names}
@@ -83,7 +83,9 @@ def sensitivity(
 
     if is_measure(output, scenario):
         if scenario is not None or year is not None:
-            raise InputError("--scenario and --year need an --output that is a quantity, such as prevalence.")
+            raise InputError(
+                f"{option('scenario')} and {option('year')} need an {option('output')} such as prevalence."
+            )
         chosen = fit_output(
             model, output or "neg_log_likelihood", bounds, coarse, data, fit_before, likelihood
         )
@@ -140,12 +142,14 @@ def _varied(model: Model, vary: Sequence[str] | None) -> list[str]:
         dict.fromkeys(model.space.swept if vary is None else [vary] if isinstance(vary, str) else vary)
     )
     for name in names:
-        parameter = model.space.find(name, "--vary")
+        parameter = model.space.find(name, option("vary"))
         if parameter.fixed or not parameter.range:
-            lacks = "is fixed" if parameter.fixed else "has no range; give it one under [ranges] in --config"
-            raise InputError(f"--vary: {name} {lacks}.")
+            lacks = (
+                "is fixed" if parameter.fixed else "has no range; give it one under [ranges] in a config file"
+            )
+            raise InputError(f"{option('vary')}: {name} {lacks}.")
     if not names:
-        raise InputError("no parameter varies. Name some with --vary, or fix fewer.")
+        raise InputError(f"no parameter varies. Name some with {option('vary')}, or fix fewer.")
     return names
 
 
@@ -163,28 +167,34 @@ def _notes(indices: Indices, samples: int) -> list[str]:
     return notes
 
 
+class _Slopes(NamedTuple):
+    value: Float[Array, " member"]
+    derivatives: Params
+    status: Array
+
+
 def _slopes(
     model: Model, output: Output, points: Columns, names: Sequence[str]
 ) -> tuple[Float[np.ndarray, " member"], Float[np.ndarray, "member parameter"]]:
     """The output and its derivatives at each set; NaN where a run failed."""
 
-    def total(varied: Params, columns: Params) -> tuple[Array, Any]:
-        run = model.run_batch(output.runs({**columns, **varied}), output.request)
-        values = output.read(run.values)
-        # Members never affect each other, so the gradient of their sum holds each one's own.
-        return values.sum(), (values, jnp.equal(run.status, Status.OK.value).reshape(-1, len(values)).all(0))
+    def differentiate(model: Model, request: Request, columns: Params) -> _Slopes:
+        def total(varied: Params) -> tuple[Array, Any]:
+            run = model.run_batch(output.runs({**columns, **varied}), request)
+            values = output.read(run.values)
+            # Members never affect each other, so the gradient of their sum holds each one's own.
+            return values.sum(), (values, jnp.reshape(run.status, (-1, len(values))).max(0))
 
-    gradient = jit(jax.grad(total, has_aux=True))
-    count = count_of(points)
-    size = min(count, model.block)
-    found = np.empty((count, 1 + len(names)))
-    with progress("Differentiating", count, "sets") as advance:
-        for first in range(0, count, size):
-            rows = np.minimum(np.arange(first, first + size), count - 1)
-            batch = rows_of(points, rows)
-            slopes, (values, good) = jax.device_get(gradient({name: batch[name] for name in names}, batch))
-            found[rows] = np.where(good, [values, *(slopes[name] for name in names)], np.nan).T
-            advance(len(set(rows)))
+        derivatives, (values, status) = jax.grad(total, has_aux=True)({name: columns[name] for name in names})
+        return _Slopes(values, derivatives, status)
+
+    block = min(count_of(points), model.gradient_block or model.block)
+    value, derivatives, status = run_task(
+        Task(model, output.request, differentiate, block), points, "Differentiating"
+    ).outputs
+    found = np.where(status == Status.OK, [value, *(derivatives[name] for name in names)], np.nan).T.astype(
+        float
+    )
     return found[:, 0], found[:, 1:]
 
 

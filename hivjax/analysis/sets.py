@@ -13,7 +13,7 @@ from hivjax.ensemble.members import ParameterSets
 ENOUGH_FOR_PERCENTILES = 40
 
 
-class Spread(NamedTuple):
+class Summary(NamedTuple):
     """A summary over `member`. One set has no SD."""
 
     mean: xr.DataArray
@@ -22,7 +22,7 @@ class Spread(NamedTuple):
     upper: xr.DataArray
 
 
-def spread(values: xr.DataArray) -> Spread:
+def summarise(values: xr.DataArray) -> Summary:
     """The mean, the sample SD, and the interval that `interval_name` names."""
     values, count = values.astype(float), values.sizes["member"]
     tail = 0.025 if count >= ENOUGH_FOR_PERCENTILES else 0.0
@@ -30,7 +30,7 @@ def spread(values: xr.DataArray) -> Spread:
         values.quantile(q, "member", skipna=False).drop_vars("quantile") for q in (tail, 1 - tail)
     )
     mean = values.mean("member", skipna=False)
-    return Spread(
+    return Summary(
         mean, values.std("member", ddof=1, skipna=False) if count > 1 else mean * np.nan, lower, upper
     )
 

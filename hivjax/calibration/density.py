@@ -11,6 +11,7 @@ from hivjax.calibration.problem import Problem, sets_in
 from hivjax.core.model import Model, Status
 from hivjax.data.observations import Source
 from hivjax.ensemble.members import ParameterSets, members_of
+from hivjax.models.registry import DEFAULT_MODEL
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +29,9 @@ class LogDensity:
         problem, position = self._problem, jnp.asarray(position)
         target = problem.target
         params = {name: jnp.asarray(column[0]) for name, column in problem.sets.items()}
-        run = target.model.run(params | self.values(position), target.request(self._step, problem.bounds))
-        density = problem.free.log_prior(position) - target.loss(target.predicted(run.values))
+        request = target.request(self._step, problem.bounds)
+        run = target.model.run(params | self.values(position), request)
+        density = problem.free.log_prior(position) - target.loss(target.predicted(request, run.values))
         return jnp.where((run.status == Status.OK.value) & jnp.isfinite(density), density, -jnp.inf)
 
     def values(self, position: Float[ArrayLike, "*draw free"]) -> dict[str, Float[Array, "*draw"]]:
@@ -45,7 +47,7 @@ class LogDensity:
 
 
 def log_density(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     data: Source | xr.Dataset | None = None,
     *,
     free: Names = None,

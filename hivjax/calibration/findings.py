@@ -9,6 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from hivjax.calibration.curvature import curvature
 from hivjax.calibration.free import Free, Points
 from hivjax.calibration.problem import Problem
+from hivjax.core.errors import option
 
 # In prior standard deviations: the step of the differences, and how near an end counts as on it.
 PROBE, NEAR = 0.01, 0.02
@@ -17,7 +18,7 @@ PROBE, NEAR = 0.01, 0.02
 def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> list[str]:
     """Sentences on the optimum at `values`, whose other parameters are those of `row` of the problem's sets."""
     free = problem.free
-    below, above = (np.clip(values + side * PROBE * free.spread, *free.ends)[None] for side in (-1, 1))
+    below, above = (np.clip(values + side * PROBE * free.prior_sd, *free.ends)[None] for side in (-1, 1))
     found = curvature(
         problem.target,
         lambda points: problem.run(problem.columns(points, row), problem.fine_step),
@@ -26,7 +27,7 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
         above,
     )
     # In these units, an information of 1 is as much as the prior holds.
-    information = found.information[0] * np.outer(free.spread, free.spread)
+    information = found.information[0] * np.outer(free.prior_sd, free.prior_sd)
     names = np.array(free.names)
     felt = np.diag(information) >= 1
     sentences = list(_tangles(names[felt], information[np.ix_(felt, felt)]))
@@ -34,7 +35,7 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
         sentences.append(
             f"The data say next to nothing about {listed(names[~felt])}: the fit barely changes over "
             f"{'its range' if (~felt).sum() == 1 else 'their ranges'}. Take such values from other "
-            "evidence, with --set, and do not report them as estimates."
+            f"evidence, with {option('fixed')}, and do not report them as estimates."
         )
     sentences += _bounds(free, values, felt)
     if found.at_rule.any():
@@ -72,17 +73,17 @@ def _tangles(names: np.ndarray, information: Float[np.ndarray, "free free"]) -> 
             f"The data cannot tell apart {listed(names[group])}: they settle only {len(group) - loose} "
             f"combination(s) of these {len(group)}. Most of all, a higher {names[group[one]]} fits as well "
             f"with a {'higher' if within[one, other] > 0 else 'lower'} {names[group[other]]}. Fix {loose} "
-            "of them with --set, add other kinds of data, or report a posterior instead of one fit."
+            f"of them with {option('fixed')}, add other kinds of data, or report a posterior instead of one fit."
         )
 
 
 def _bounds(free: Free, values: Points, felt: np.ndarray) -> Iterator[str]:
     """Parameters on an end of their range. Where the data do not feel one, its place means nothing."""
-    near = (np.abs(values - free.ends) < NEAR * free.spread) & felt
+    near = (np.abs(values - free.ends) < NEAR * free.prior_sd) & felt
     hard = free.ends == np.array([p.limits for p in free.parameters]).T
     for which, advice in (
-        (near & ~hard, "If values beyond are plausible, widen [ranges] in --config."),
-        (near & hard, "No value lies beyond, so consider fixing it there with --set."),
+        (near & ~hard, "If values beyond are plausible, widen [ranges] in a config file."),
+        (near & hard, f"No value lies beyond, so consider fixing it there with {option('fixed')}."),
     ):
         ends = [
             f"{free.names[place]} ({('lower', 'upper')[side]}, {free.ends[side, place]:g})"

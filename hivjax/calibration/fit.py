@@ -10,21 +10,23 @@ from jaxtyping import Bool, Float
 
 from hivjax.calibration.findings import findings, listed
 from hivjax.calibration.free import Names, Points
-from hivjax.calibration.objective import Objective, scale_of
+from hivjax.calibration.objective import Objective, objective_for, scale_of
 from hivjax.calibration.optimizers import FARTHEST, TOLERANCE, adam, descend, follow, lbfgs
 from hivjax.calibration.problem import Problem, sets_in
-from hivjax.core.errors import InputError, log, unknown
-from hivjax.core.limits import check_limit
+from hivjax.core.columns import count_of
+from hivjax.core.errors import InputError, log, option, unknown
+from hivjax.core.files import make_folder
+from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
-from hivjax.data.files import make_folder
 from hivjax.data.measures import MEASURES
-from hivjax.data.netcdf import labelled, read_result, write_result
 from hivjax.data.observations import Source
 from hivjax.ensemble.assessment import assess, write_sets
-from hivjax.ensemble.columns import count_of
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.members import ParameterSets, describe_failures, tally
-from hivjax.ensemble.progress import progress
+from hivjax.execution.progress import progress
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.netcdf import labelled, read_result, write_result
+from hivjax.results.reuse import up_to_date
 
 DRAWS_FOR_A_START = 32
 ADAM_ITERATIONS = 40
@@ -41,7 +43,7 @@ class Search(NamedTuple):
 
 
 def fit(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     data: Source | xr.Dataset | None = None,
     *,
     free: Names = None,
@@ -76,14 +78,16 @@ def fit(
         out: A folder for fit.nc and fit.csv.
         reuse: Return the fit that `out` holds, if it is this very one.
     """
-    if starts < 1 or iterations < 1 or seed < 0:
-        raise InputError(
-            "--starts and --iterations must be at least 1 and --seed at least 0, "
-            f"not {starts}, {iterations} and {seed}."
-        )
+    check_at_least(1, starts=starts, iterations=iterations)
+    check_at_least(0, seed=seed)
+    starts, iterations, seed = int(starts), int(iterations), int(seed)
     if measure not in MEASURES:
         raise unknown("measure", measure, MEASURES)
-    check_limit("values held in memory", starts * max(iterations, 10_000), "--starts × --iterations")
+    check_limit(
+        "values held in memory",
+        starts * max(iterations, 10_000),
+        f"{option('starts')} × {option('iterations')}",
+    )
     sets = sets_in(start_from, ("best.csv", "fit.csv"))
     problem = Problem.of(
         model, data, free, sets, most=starts, fit_before=fit_before, likelihood=likelihood, step=step
@@ -97,11 +101,8 @@ def fit(
     )
     if out is not None:
         make_folder(out := Path(out))
-        if reuse and optimizer is None and all((out / name).exists() for name in ("fit.nc", "fit.csv")):
-            stored = read_result(out / "fit.nc")
-            if stored.attrs.get("identity") == identity:
-                log.info(f"{out} already holds this fit.")
-                return stored
+        if reuse and optimizer is None and up_to_date(out / "fit.nc", identity, ["fit.csv"]):
+            return read_result(out / "fit.nc")
 
     if sets is None:
         values, rows = _swept_starts(problem, starts, measure, seed), np.zeros(starts, int)
@@ -109,7 +110,8 @@ def fit(
         values, rows = problem.free.stacked(problem.sets), np.arange(count_of(problem.sets))
     log.info(f"Fitting {len(problem.free)} parameter(s) from {len(rows)} start(s).")
     position = np.clip(problem.free.position(values), -FARTHEST, FARTHEST)
-    search = _search(problem, position, rows, optimizer, measure, iterations)
+    with objective_for(problem, position, rows, measure) as objective:
+        search = _search(problem, objective, position, rows, optimizer, iterations)
     result = _result(problem, search, rows, measure, seed).assign_attrs(identity=identity)
     if out is not None:
         write_sets(result, out / "fit.csv")
@@ -128,10 +130,10 @@ def _swept_starts(problem: Problem, starts: int, measure: str, seed: int) -> Poi
 
 def _search(
     problem: Problem,
+    objective: Objective,
     position: Points,
     rows: np.ndarray,
     optimizer: optax.GradientTransformation | None,
-    measure: str,
     iterations: int,
 ) -> Search:
     """Descend in stages at the search step, each with its predictions corrected to the fine step's.
@@ -139,9 +141,7 @@ def _search(
     The correction is exact where a stage begins. A start is finished once it also holds where the stage
     ends, so the optimum is the fine step's although no gradient is taken at that step.
     """
-    target, free = problem.target, problem.free
-    held = problem.columns(free.values(position), rows)
-    objective = Objective(problem, {k: x for k, x in held.items() if k not in free.names}, measure, len(rows))
+    target, free, measure = problem.target, problem.free, objective.loss.measure
     scale, offset = scale_of(target, measure), target.offset(measure)
 
     def finely(position: Points) -> tuple[np.ndarray, np.ndarray]:
@@ -219,7 +219,7 @@ def _result(problem: Problem, search: Search, rows: np.ndarray, measure: str, se
     sentences = findings(problem, values[order[0]], rows[order[0]])
     if not search.converged[order[0]]:
         sentences.insert(
-            0, "The best start had not converged when it stopped. More --iterations may better it."
+            0, f"The best start had not converged when it stopped. More {option('iterations')} may better it."
         )
     return result.isel(member=order).assign_attrs(
         free=" ".join(problem.free.names),

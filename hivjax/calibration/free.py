@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 from scipy import special
 
-from hivjax.core.errors import InputError
+from hivjax.core.errors import InputError, option
 from hivjax.core.parameters import Parameter, Space
 
 Names = str | Sequence[str] | None
@@ -26,7 +26,7 @@ class Free:
 
     @classmethod
     def of(cls, space: Space, free: Names) -> "Free":
-        """What `--free` names: a list, "all", or None for the model's choice. "all" can be one of a list."""
+        """What the user named: a list, "all", or None for the model's choice. "all" can be one of a list."""
         everything = [name for name in space.swept if not space[name].whole]
         if free is None:
             marked = [name for name, p in space.items() if p.fitted]
@@ -35,19 +35,21 @@ class Free:
             typed = [name.strip() for name in (free.split(",") if isinstance(free, str) else free)]
             names = [one for name in typed if name for one in (everything if name == "all" else [name])]
         if not names:
-            raise InputError("no parameter is free. Name some with --free, such as --free all.")
+            raise InputError(f"no parameter is free. Name some, or give {option('free', 'all')}.")
         for name in names:
-            parameter = space.find(name, "--free")
+            parameter = space.find(name, option("free"))
             if parameter.whole:
                 raise InputError(
-                    f"--free: {name} is a whole number, which has no gradient. It keeps each start's "
-                    "value: give one with --set, or let a sweep choose it and pass --from."
+                    f"{option('free')}: {name} is a whole number, which has no gradient. It keeps each start's "
+                    f"value: give one with {option('fixed')}, or let a sweep choose it and pass {option('start_from')}."
                 )
             if parameter.fixed:
-                where = "--set" if parameter.forced else "the config file"
-                raise InputError(f"--free: {name} is also fixed by {where}; keep one of the two.")
+                where = option("fixed") if parameter.forced else "the config file"
+                raise InputError(f"{option('free')}: {name} is also fixed by {where}; keep one of the two.")
             if parameter.range is None:
-                raise InputError(f"--free: {name} has no range. Give it one under [ranges] in --config.")
+                raise InputError(
+                    f"{option('free')}: {name} has no range. Give it one under [ranges] in a config file."
+                )
         return cls(tuple(p for name, p in space.items() if name in names))
 
     def __len__(self) -> int:
@@ -66,7 +68,7 @@ class Free:
         return np.array([p.beta for p in self.parameters], float).T
 
     @property
-    def spread(self) -> Float[np.ndarray, " free"]:
+    def prior_sd(self) -> Float[np.ndarray, " free"]:
         """The priors' standard deviations."""
         (low, high), (a, b) = self.ends, self.shapes
         return (high - low) * np.sqrt(a * b / (a + b + 1)) / (a + b)

@@ -9,17 +9,18 @@ from scipy import special
 from hivjax.calibration.free import Names, Points
 from hivjax.calibration.imis import OPTIMA, Weighted, effective_size, imis, resample
 from hivjax.calibration.problem import Problem, Scored, sets_in
-from hivjax.core.errors import InputError, log
-from hivjax.core.limits import check_limit
+from hivjax.core.columns import rows_of
+from hivjax.core.errors import InputError, log, option
+from hivjax.core.files import make_folder
+from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
-from hivjax.data.files import make_folder
 from hivjax.data.measures import MEASURES
-from hivjax.data.netcdf import labelled, writing
 from hivjax.data.observations import Source
 from hivjax.ensemble.assessment import assess, comparison, target_provenance, write_sets
-from hivjax.ensemble.columns import rows_of
 from hivjax.ensemble.members import ParameterSets, describe_failures, tally
-from hivjax.ensemble.progress import progress
+from hivjax.execution.progress import progress
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.netcdf import labelled, writing
 
 MOST_ASSESSED = 200
 # Below this effective size, fewer than five independent draws lie beyond each end of a 95% interval.
@@ -27,7 +28,7 @@ TRUSTED = 200
 
 
 def posterior(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     data: Source | xr.Dataset | None = None,
     *,
     free: Names = None,
@@ -57,17 +58,16 @@ def posterior(
         step: The longest step of the search, in years. Draws are run at the model's own, if that is finer.
         out: A folder for posterior.nc and posterior.csv.
     """
-    if draws < 1 or max_runs < 1 or seed < 0:
-        raise InputError(
-            "--draws and --max-runs must be at least 1 and --seed at least 0, "
-            f"not {draws}, {max_runs} and {seed}."
-        )
+    check_at_least(1, draws=draws, max_runs=max_runs)
+    check_at_least(0, seed=seed)
     sets = sets_in(start_from, ("fit.csv", "best.csv"))
     problem = Problem.of(
         model, data, free, sets, most=OPTIMA, fit_before=fit_before, likelihood=likelihood, step=step
     )
-    check_limit("rows in a table", draws, "--draws")
-    check_limit("values held in memory", max_runs * len(problem.free), "--max-runs × free parameters")
+    check_limit("rows in a table", draws, option("draws"))
+    check_limit(
+        "values held in memory", max_runs * len(problem.free), f"{option('max_runs')} × free parameters"
+    )
     if out is not None:
         make_folder(out := Path(out))
 
@@ -79,8 +79,10 @@ def posterior(
 
     sentences = []
     if size < TRUSTED:
-        remedy = "Raise --max-runs, or free fewer parameters." if counts.sum() >= max_runs else ""
-        remedy = remedy or ("Raise --draws." if size > draws / 3 else "Try a smaller --step.")
+        remedy = f"Raise {option('max_runs')}, or free fewer parameters." if counts.sum() >= max_runs else ""
+        remedy = remedy or (
+            f"Raise {option('draws')}." if size > draws / 3 else f"Try a smaller {option('step')}."
+        )
         sentences.append(
             f"An effective sample size of {size:.0f} is too low to trust the intervals. {remedy}"
         )
@@ -142,7 +144,7 @@ def _draws(
     fine = problem.run(columns, problem.fine_step)
     gain = np.fmax(sample.loss[taken] - fine.measures["neg_log_likelihood"], -np.inf)
     if not (fine.status == Status.OK).any():
-        raise InputError("every draw failed at the fine step. Try --x64, or narrower ranges.")
+        raise InputError(f"every draw failed at the fine step. Try {option('x64')}, or narrower ranges.")
     copies = resample(copies[taken] * special.softmax(gain), draws, rng)
     # Repeats stay side by side, where ArviZ's diagnostics see them as autocorrelation.
     rows = np.repeat(np.arange(len(taken)), copies)

@@ -11,18 +11,19 @@ import xarray as xr
 from jaxtyping import Float, Int
 
 from hivjax.calibration.free import Free, Names, Points
-from hivjax.config.loading import load_model
-from hivjax.core.errors import InputError, log
+from hivjax.core.columns import rows_of
+from hivjax.core.errors import InputError, log, option
+from hivjax.core.limits import checked_step
 from hivjax.core.model import Model
 from hivjax.core.parameters import Interval
 from hivjax.data.observations import Source
-from hivjax.data.target import Target, series_of
-from hivjax.ensemble.assessment import full_request, scored
-from hivjax.ensemble.batches import checked_step
-from hivjax.ensemble.columns import rows_of
-from hivjax.ensemble.identity import digest, identity_of
+from hivjax.data.target import Target
+from hivjax.ensemble.assessment import scored, target_for
+from hivjax.ensemble.identity import identity_of
 from hivjax.ensemble.members import Columns, ParameterSets, bounds_of, members_of
-from hivjax.ensemble.pools import evaluate
+from hivjax.execution.pools import evaluate
+from hivjax.models.loading import load_model
+from hivjax.results.reuse import digest
 
 
 class Scored(NamedTuple):
@@ -68,9 +69,9 @@ class Problem:
         ranges = {name: model.space.bounds([name])[name] for name in chosen.names}
         if sets is None:
             model.check_bounds(bounds_of(columns) | ranges)
-        target = Target.of(model, data, fit_before, likelihood)
-        step = checked_step(step, model.screening_step or model.step)
-        return cls(target, chosen, columns, bounds_of(columns) | ranges, step)
+        bounds = bounds_of(columns) | ranges
+        target = target_for(model, data, fit_before, likelihood, bounds)
+        return cls(target, chosen, columns, bounds, checked_step(step, model.screening_step or model.step))
 
     @property
     def fine_step(self) -> float:
@@ -84,11 +85,9 @@ class Problem:
         target = self.target
         # At the fine step this is the request that `assess` makes, so one compiled batch serves both.
         fine = step == self.fine_step
-        request = full_request(target, step, self.bounds) if fine else target.request(step, self.bounds)
+        request = (target.full_request if fine else target.request)(step, self.bounds)
         outcome = evaluate(target.model, request, columns, title=None)
-        times = np.searchsorted(request.times, target.fitted["year"].values)
-        series = [request.series.index(one) for one in series_of(target.model, target.fitted)]
-        predicted = outcome.values[:, times, series].astype(float)
+        predicted = np.asarray(target.predicted(request, outcome.values), float)
         measures = scored(target, predicted, outcome.status)
         return Scored(predicted, measures, measures.pop("status"))
 
@@ -110,11 +109,13 @@ def sets_in(start_from: ParameterSets, tables: Sequence[str]) -> ParameterSets:
     if not isinstance(start_from, str | os.PathLike):
         return start_from
     if not (place := Path(start_from)).exists():
-        raise InputError(f"--from: {place}: no such folder or file.")
+        raise InputError(f"{option('start_from')}: {place}: no such folder or file.")
     if not place.is_dir():
         return place
     for name in tables:
         if (place / name).exists():
             log.info(f"Starting from {place / name}.")
             return place / name
-    raise InputError(f"--from: {place} holds no {' or '.join(tables)}. Run a sweep or a fit into it first.")
+    raise InputError(
+        f"{option('start_from')}: {place} holds no {' or '.join(tables)}. Run a sweep or a fit into it first."
+    )

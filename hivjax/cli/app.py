@@ -1,6 +1,6 @@
 """The list of commands, and how errors become exit codes.
 
-Command modules import the library inside their functions, which keeps JAX out of `hivjax --help`.
+Commands reach the library only once they run, which keeps JAX out of `hivjax --help`.
 """
 
 import logging
@@ -12,6 +12,7 @@ from hivjax.cli.data import data
 from hivjax.cli.doctor import doctor
 from hivjax.cli.fit import fit
 from hivjax.cli.init import init
+from hivjax.cli.options import IRREGULAR_FLAGS, with_shared_options
 from hivjax.cli.parameters import parameters
 from hivjax.cli.posterior import posterior
 from hivjax.cli.report import report
@@ -23,12 +24,14 @@ from hivjax.cli.sweep import sweep
 from hivjax.cli.turnover import turnover
 from hivjax.core.errors import InputError, log, naming_flags
 from hivjax.core.garbage import collect_less
+from hivjax.models.registry import settings
 
 # The code with which Typer exits on Ctrl-C.
 INTERRUPTED = 130
 
 app = typer.Typer(
-    help="A batched, differentiable ensemble simulator of HIV transmission.",
+    help="A batched, differentiable ensemble simulator of HIV transmission.\n\n"
+    f"Built-in settings, for --config and init --from: {', '.join(settings())}.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -50,7 +53,7 @@ COMMANDS = (
     doctor,
 )
 for command in COMMANDS:
-    app.command()(command)
+    app.command()(with_shared_options(command))
 
 
 def main() -> None:
@@ -60,7 +63,7 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with naming_flags():
+        with naming_flags(IRREGULAR_FLAGS):
             app(prog_name="hivjax")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -2,7 +2,7 @@
 
 import typer
 
-from hivjax.cli.arguments import start_jax
+from hivjax.cli.options import start_jax
 
 
 def doctor() -> None:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import hivjax
 from hivjax.cli import options
-from hivjax.cli.arguments import model_from, observations_from
 from hivjax.cli.printing import MOST_SETS, print_sets, print_table
 
 if TYPE_CHECKING:
@@ -13,47 +13,16 @@ if TYPE_CHECKING:
 
 
 def fit(
+    shared: options.FitOptions,
     out: options.Out,
     free: options.Free = None,
     start_from: options.From = None,
     starts: Annotated[int, Option(min=1, metavar="N", help="How many starts to run together.")] = 16,
     iterations: Annotated[int, Option(min=1, metavar="N", help="The most gradients for each start.")] = 200,
-    model: options.Model = "activity",
-    config: options.Config = None,
-    inputs: options.Inputs = None,
-    settings: options.Set = None,
-    data: options.Data = None,
-    country: options.Country = None,
-    sex: options.Sex = None,
-    ages: options.Ages = None,
-    units: options.Units = None,
-    quantity: options.Quantity = None,
-    survey: options.Survey = None,
-    fit_before: options.FitBefore = None,
-    likelihood: options.Likelihood = None,
-    seed: options.Seed = 0,
-    step: options.Step = None,
-    x64: options.X64 = False,
 ) -> None:
     """Fit parameters to the data by gradient, from many starts at once."""
-    chosen = model_from(model, config, inputs, settings, x64)
-    observations = observations_from(
-        chosen, data, country=country, sex=sex, ages=ages, units=units, quantity=quantity, survey=survey
-    )
-    from hivjax.calibration.fit import fit
-
-    result = fit(
-        chosen,
-        observations,
-        free=free,
-        starts=starts,
-        start_from=start_from,
-        iterations=iterations,
-        fit_before=fit_before,
-        likelihood=likelihood,
-        step=step,
-        seed=seed,
-        out=out,
+    result = hivjax.fit(
+        **shared.arguments(), free=free, starts=starts, start_from=start_from, iterations=iterations, out=out
     )
     print_fit(result)
     print(f"\nWrote {out / 'fit.nc'} and {out / 'fit.csv'}.")

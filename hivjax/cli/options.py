@@ -1,13 +1,36 @@
 """The options that several commands share, each spelt once."""
 
+import dataclasses
+import functools
+import inspect
+import os
+import shlex
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-Model = Annotated[str, Option(metavar="NAME", help="activity, turnover or partnership.")]
+from hivjax.core.errors import InputError
+from hivjax.models.registry import DEFAULT_MODEL, MODELS, settings
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    import hivjax
+
+# The flags that are not simply the name of the library's argument, with dashes.
+IRREGULAR_FLAGS = {"fixed": "--set", "start_from": "--from", "columns": "--column"}
+
+Model = Annotated[str, Option(metavar="NAME", help=f"{', '.join(MODELS)}, or FILE.py:Class for your own.")]
 Config = Annotated[
-    Path | None, Option(metavar="FILE.toml", help="Ranges, fixed values, the setting and scenarios.")
+    str | None,
+    Option(
+        metavar="FILE|NAME",
+        help=f"TOML: ranges, values, data, the setting and scenarios. Built in: {', '.join(settings())}.",
+    ),
 ]
 Inputs = Annotated[Path | None, Option(metavar="DIR", help="The partnership model's tables for a setting.")]
 Set = Annotated[
@@ -35,7 +58,8 @@ Quantity = Annotated[
 ]
 Survey = Annotated[str | None, Option(metavar="household|antenatal", help="The kind of survey.")]
 FitBefore = Annotated[
-    float | None, Option(metavar="YEAR", help="Hold out later rows. The activity model's default is 2005.")
+    float | None,
+    Option(metavar="YEAR", help="Hold out later rows. By default, the model's or the config's choice."),
 ]
 Likelihood = Annotated[
     str | None, Option(metavar="binomial|logit-normal", help="What neg_log_likelihood is.")
@@ -57,3 +81,111 @@ Tpaf = Annotated[
         help="Also give the tPAF of, say, high, female+high or stage1; sex, group or source means each. Repeatable.",
     ),
 ]
+
+
+@dataclass
+class ModelOptions:
+    """The options that say which model, in which setting."""
+
+    model: Model = DEFAULT_MODEL
+    config: Config = None
+    inputs: Inputs = None
+    settings: Set = None
+
+    def load(self, x64: bool = False) -> "hivjax.Model":
+        fixed: dict[str, float] = {}
+        for setting in self.settings or ():
+            key, _, value = setting.partition("=")
+            try:
+                fixed[key.strip()] = float(value)
+            except ValueError:
+                raise InputError(f"--set takes NAME=NUMBER, such as theta=0.5, not {setting!r}.") from None
+        start_jax(x64)
+        from hivjax import load_model
+
+        return load_model(self.model, config=self.config, inputs=self.inputs, fixed=fixed)
+
+
+@dataclass
+class RunOptions(ModelOptions):
+    """Those, and how finely to run the model."""
+
+    step: Step = None
+    x64: X64 = False
+
+    def arguments(self) -> dict[str, Any]:
+        """What to pass to the library."""
+        return {"model": self.load(self.x64), "step": self.step}
+
+
+@dataclass
+class ReadingOptions:
+    """The options that say how to read observations."""
+
+    country: Country = None
+    sex: Sex = None
+    ages: Ages = None
+    units: Units = None
+    quantity: Quantity = None
+    survey: Survey = None
+
+    def reading(self) -> dict[str, Any]:
+        """The arguments of `read_observations`."""
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadingOptions)}
+
+
+@dataclass
+class FitOptions(ReadingOptions, RunOptions):
+    """All the options of a command that compares runs with data."""
+
+    data: Data = None
+    fit_before: FitBefore = None
+    likelihood: Likelihood = None
+    seed: Seed = 0
+
+    def arguments(self) -> dict[str, Any]:
+        given = super().arguments()
+        data: xr.Dataset | None = None
+        if self.data or any(self.reading().values()):
+            from hivjax.data.target import observations_for
+
+            data = observations_for(given["model"], self.data or None, **self.reading())
+        return given | {
+            "data": data,
+            "fit_before": self.fit_before,
+            "likelihood": self.likelihood,
+            "seed": self.seed,
+        }
+
+
+def with_shared_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a command's `shared` argument as an option, and gather them again for the call."""
+    own = dict(inspect.signature(command).parameters)
+    if "shared" not in own:
+        return command
+    group = own.pop("shared").annotation
+    fields = inspect.signature(group).parameters
+
+    @functools.wraps(command)
+    def expanded(**given: Any) -> None:
+        command(shared=group(**{name: given.pop(name) for name in fields}), **given)
+
+    every = [one.replace(kind=one.KEYWORD_ONLY) for one in (*own.values(), *fields.values())]
+    expanded.__signature__ = inspect.Signature(every)  # type: ignore[attr-defined]
+    expanded.__annotations__ = {one.name: one.annotation for one in every}
+    return expanded
+
+
+def start_jax(x64: bool = False) -> None:
+    """Set JAX up for a command: its precision, and a cache that spares the next command from compiling."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "hivjax")
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
+    # Batches then run on the threads that ask for them, which measures faster when several run at once.
+    os.environ.setdefault("JAX_CPU_ENABLE_ASYNC_DISPATCH", "false")
+    import jax
+
+    from hivjax.results.netcdf import invocation
+
+    if x64:
+        jax.config.update("jax_enable_x64", True)
+    invocation["command"] = shlex.join(["hivjax", *sys.argv[1:]])

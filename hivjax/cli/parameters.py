@@ -2,23 +2,18 @@
 
 import math
 
+import hivjax
 from hivjax.cli import options
-from hivjax.cli.arguments import model_from
 from hivjax.cli.printing import print_table
 
 
 def parameters(
-    model: options.Model = "activity",
-    config: options.Config = None,
-    inputs: options.Inputs = None,
-    settings: options.Set = None,
+    shared: options.ModelOptions,
 ) -> None:
     """Print a model's parameters, with their ranges, defaults and meanings."""
-    chosen = model_from(model, config, inputs, settings)
-    from hivjax.config.loading import parameters
-
+    chosen = shared.load()
     rows = []
-    for name, p in parameters(chosen).to_dataframe().iterrows():
+    for name, p in hivjax.parameters(chosen).to_dataframe().iterrows():
         span = "" if math.isnan(p["low"]) else f"{p['low']:g} to {p['high']:g}"
         notes = [p["units"]] * (p["units"] != "1") + ["whole number"] * p["whole"]
         notes += [f"prior {p['prior']}"] * (p["prior"] != "uniform")

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import hivjax
 from hivjax.cli import options
-from hivjax.cli.arguments import model_from, observations_from
 from hivjax.cli.printing import print_table
 
 if TYPE_CHECKING:
@@ -13,47 +13,16 @@ if TYPE_CHECKING:
 
 
 def posterior(
+    shared: options.FitOptions,
     out: options.Out,
     free: options.Free = None,
     start_from: options.From = None,
     draws: Annotated[int, Option(min=1, metavar="N", help="How many draws to keep.")] = 1000,
     max_runs: Annotated[int, Option(min=1, metavar="N", help="The most model runs to spend.")] = 200_000,
-    model: options.Model = "activity",
-    config: options.Config = None,
-    inputs: options.Inputs = None,
-    settings: options.Set = None,
-    data: options.Data = None,
-    country: options.Country = None,
-    sex: options.Sex = None,
-    ages: options.Ages = None,
-    units: options.Units = None,
-    quantity: options.Quantity = None,
-    survey: options.Survey = None,
-    fit_before: options.FitBefore = None,
-    likelihood: options.Likelihood = None,
-    seed: options.Seed = 0,
-    step: options.Step = None,
-    x64: options.X64 = False,
 ) -> None:
     """Sample the posterior of the free parameters, by importance sampling around the optima."""
-    chosen = model_from(model, config, inputs, settings, x64)
-    observations = observations_from(
-        chosen, data, country=country, sex=sex, ages=ages, units=units, quantity=quantity, survey=survey
-    )
-    from hivjax.calibration.posterior import posterior
-
-    result = posterior(
-        chosen,
-        observations,
-        free=free,
-        start_from=start_from,
-        draws=draws,
-        max_runs=max_runs,
-        fit_before=fit_before,
-        likelihood=likelihood,
-        step=step,
-        seed=seed,
-        out=out,
+    result = hivjax.posterior(
+        **shared.arguments(), free=free, start_from=start_from, draws=draws, max_runs=max_runs, out=out
     )
     print_posterior(result)
     print(f"\nWrote {out / 'posterior.nc'} and {out / 'posterior.csv'}.")

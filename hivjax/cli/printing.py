@@ -24,10 +24,11 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[object]], left: S
         print("  ".join(padded).rstrip())
 
 
-def print_captioned(table: "Table") -> None:
-    print(f"{table.caption}:")
-    print_table(table.header, table.rows, left=range(table.labels))
-    print()
+def print_captioned(table: "Table | None") -> None:
+    if table:
+        print(f"{table.caption}:")
+        print_table(table.header, table.rows, left=range(table.labels))
+        print(table.note + "\n" * bool(table.note))
 
 
 def print_sets(result: "xr.Dataset") -> None:

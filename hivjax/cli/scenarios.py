@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+import hivjax
 from hivjax.cli import options
-from hivjax.cli.arguments import model_from
 from hivjax.cli.printing import print_captioned
 from hivjax.core.errors import log
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def scenarios(
+    shared: options.RunOptions,
     out: options.Out,
     params: options.Params = None,
     comparator: Annotated[
@@ -32,18 +33,14 @@ def scenarios(
     tpaf_start: Annotated[
         float | None, Option(metavar="YEAR", help="When the tPAF starts; art_year by default.")
     ] = None,
-    model: options.Model = "activity",
-    config: options.Config = None,
-    settings: options.Set = None,
-    step: options.Step = None,
-    x64: options.X64 = False,
 ) -> None:
-    """Run the paper's six sets of ART scenarios, or those in --config, for each row of a parameter table."""
-    chosen = model_from(model, config, None, settings, x64)
+    """Run the scenarios in --config, or else the paper's six on ART, for each row of a parameter table."""
+    arguments = shared.arguments()
+    chosen = arguments["model"]
     from hivjax.analysis import attribution
     from hivjax.analysis.cases import plan_of
     from hivjax.analysis.impact import tpaf_table
-    from hivjax.analysis.scenarios import TABLES, scenarios
+    from hivjax.analysis.scenarios import TABLES
     from hivjax.data.reader.options import Options
 
     horizon = plan_of(chosen, horizon=until).impact.horizon
@@ -53,22 +50,21 @@ def scenarios(
             attribution.span_of(chosen, {}, tpaf_start, horizon)
     elif tpaf_start is not None:
         log.warning("--tpaf-start has no effect without --tpaf.")
-    result = scenarios(
-        chosen,
-        params,
+    result = hivjax.scenarios(
+        **arguments,
+        params=params,
         comparator=comparator,
         until=until,
         population=population,
         population_year=population_year,
         ages=Options.of(ages=ages).ages,
-        step=step,
         out=out,
     )
     print_scenarios(result)
     written = ["scenarios.nc", *TABLES]
     if tpaf:
         shares = attribution.tpaf(
-            chosen, params, of=tpaf, start=tpaf_start, until=horizon, step=step, out=out / "tpaf.nc"
+            **arguments, params=params, of=tpaf, start=tpaf_start, until=horizon, out=out / "tpaf.nc"
         )
         print_captioned(tpaf_table(shares))
         written.append("tpaf.nc")

@@ -4,12 +4,13 @@ from typing import Annotated
 
 from typer import Option
 
+import hivjax
 from hivjax.cli import options
-from hivjax.cli.arguments import model_from, observations_from
 from hivjax.cli.printing import print_captioned
 
 
 def sensitivity(
+    shared: options.FitOptions,
     out: options.Out,
     output: Annotated[
         str | None,
@@ -32,51 +33,19 @@ def sensitivity(
         int, Option(metavar="N", help="A power of 2. It takes N × (parameters + 2) runs.")
     ] = 1024,
     params: options.Params = None,
-    model: options.Model = "activity",
-    config: options.Config = None,
-    inputs: options.Inputs = None,
-    settings: options.Set = None,
-    data: options.Data = None,
-    country: options.Country = None,
-    sex: options.Sex = None,
-    ages: options.Ages = None,
-    units: options.Units = None,
-    quantity: options.Quantity = None,
-    survey: options.Survey = None,
-    fit_before: options.FitBefore = None,
-    likelihood: options.Likelihood = None,
-    seed: options.Seed = 0,
-    step: options.Step = None,
-    x64: options.X64 = False,
 ) -> None:
     """Find which parameters drive an output: Sobol indices over their ranges, and elasticities at --params."""
-    chosen = model_from(model, config, inputs, settings, x64)
-    from hivjax.analysis.outputs import is_measure
-    from hivjax.analysis.sensitivity import sensitivity, sensitivity_table
-
-    described = {
-        "country": country,
-        "sex": sex,
-        "ages": ages,
-        "units": units,
-        "quantity": quantity,
-        "survey": survey,
-    }
-    needed = is_measure(output, scenario) or data or any(described.values())
-    result = sensitivity(
-        chosen,
-        observations_from(chosen, data, **described) if needed else None,
+    result = hivjax.sensitivity(
+        **shared.arguments(),
         output=output,
         year=year,
         scenario=scenario,
         vary=None if vary is None else [name.strip() for name in vary.split(",") if name.strip()],
         params=params,
         samples=samples,
-        seed=seed,
-        fit_before=fit_before,
-        likelihood=likelihood,
-        step=step,
         out=out,
     )
+    from hivjax.analysis.sensitivity import sensitivity_table
+
     print_captioned(sensitivity_table(result))
     print(f"Wrote {out / 'sensitivity.nc'}.")

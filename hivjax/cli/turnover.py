@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
+import hivjax
+
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -16,9 +18,7 @@ def turnover(
     as_json: Annotated[bool, Option("--json", help="Print JSON, with rates[from][to].")] = False,
 ) -> None:
     """Solve for the rates of turnover between risk groups."""
-    from hivjax.config.turnover import solve_turnover
-
-    solved = solve_turnover(file)
+    solved = hivjax.solve_turnover(file)
     print(json.dumps(_document(solved), allow_nan=False) if as_json else _tables(solved))
 
 

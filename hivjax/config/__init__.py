@@ -1,1 +1,1 @@
-"""From a model name, a config file and `--set` values to a model."""
+"""Reading config files: TOML into checked tables, and the keys that every model accepts."""

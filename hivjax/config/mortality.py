@@ -7,11 +7,11 @@ import numpy as np
 from jaxtyping import Float
 
 from hivjax.config.toml import shown
-from hivjax.config.varying import SEXES, YEARS, age_spans, complete
 from hivjax.core.errors import InputError, unknown
 from hivjax.data.reader.labels import ages_of, sex_of
 from hivjax.data.tables import Table, key, read_table
 from hivjax.data.tables.table import listed
+from hivjax.models.activity.varying import SEXES, YEARS, age_spans, complete
 
 # The names that each column goes by, the preferred first. They include those of the UN's life tables.
 COLUMNS = {

@@ -108,3 +108,8 @@ def commented(text: str) -> str:
     """Text as comment lines. TOML forbids control characters even there."""
     lines = (re.sub(r"[\x00-\x08\x0a-\x1f\x7f]", " ", line) for line in text.splitlines())
     return "".join(f"# {line}".rstrip() + "\n" for line in lines)
+
+
+def as_number(value: float) -> str:
+    """A number as TOML, with every digit."""
+    return repr(float(value)).removesuffix(".0")

@@ -1,1 +1,1 @@
-"""What a model is, its parameter space, and the integrator."""
+"""What a model is, its parameter space, the integrator, and small tools that every layer uses."""

@@ -28,6 +28,23 @@ def unknown(kind: str, name: str, choices: Iterable[str], where: str = "") -> In
 
 
 @contextmanager
+def each_notice_once() -> Iterator[None]:
+    """Within the block, leave out a warning that has been given already, as by an earlier step of a study."""
+    given: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        repeated = record.levelno >= logging.WARNING and record.getMessage() in given
+        given.add(record.getMessage())
+        return not repeated
+
+    log.addFilter(is_new)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_new)
+
+
+@contextmanager
 def blaming(where: str) -> Iterator[None]:
     """Put `where`, such as a file's name, before the message of any InputError from the block."""
     try:
@@ -46,6 +63,8 @@ def option(name: str, value: Any = None) -> str:
         ...     option("fit_before", 2010)
         '--fit-before 2010'
     """
+    if not _flags and name == "x64":
+        return "jax.enable_x64"
     if not _flags:
         typed = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False, default=str)
         return name if value is None else f"{name}={typed}"

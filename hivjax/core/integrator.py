@@ -10,9 +10,9 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
-from hivjax.core import fusion
+from hivjax._xla import fusion
+from hivjax.core.errors import option
 from hivjax.core.limits import check_limit
-from hivjax.core.unity import unity
 
 State = TypeVar("State")
 Slow = TypeVar("Slow")
@@ -65,7 +65,12 @@ def integrate(
 
 
 class Steps(NamedTuple):
-    """For each step: the span between two reported times that it lies in, and its place among its steps."""
+    """The integrator's steps. The time between two reported times is a span, which is cut into equal steps.
+
+    Attributes:
+        opens: When the step's span begins, and `closes` when it ends.
+        place: How many steps of the span come before this one, out of `among` in all.
+    """
 
     opens: Float[ArrayLike, " step"]
     closes: Float[ArrayLike, " step"]
@@ -78,7 +83,7 @@ def plan_steps(earliest: float, times: Sequence[float], step: float) -> Steps:
     closes = np.array(times, float)
     opens = np.array([earliest, *times[:-1]], float)
     counts = np.maximum(np.ceil((closes - np.maximum(opens, earliest)) / step - 1e-6), 1)
-    check_limit("steps in a run", counts.sum(), "--step")
+    check_limit("steps in a run", counts.sum(), option("step"))
     span = np.repeat(np.arange(len(counts)), counts.astype(int))
     place = np.concatenate([np.arange(count) for count in counts])
     return Steps(opens[span], closes[span], place, counts[span])
@@ -92,18 +97,15 @@ def march(
     steps: Steps,
     start: Float[ArrayLike, "*member"],
     observe: Callable[[State, Time], Any],
-    homogeneous: bool = False,
 ) -> Any:
     """`integrate`, for a model with costly terms that change slowly and need working out only once a step.
 
-    `slow(state)` gives the positive totals that such terms depend on. They are extrapolated to the middle of
-    the step, which keeps the scheme's order. `forcing(t0, t1)` gives what depends on time alone, and is worked
-    out for all steps at once. `field(totals, forcing)` returns the step's right-hand side.
-
     Args:
-        state: Its last axis may hold all the members several times in turn.
-        homogeneous: Whether the right-hand side scales with the state and the totals together, which makes
-            the gradient by `start` cheaper.
+        field: `field(totals, forced)` returns the right-hand side for one step, as a function of the state.
+        slow: `slow(state)` gives the positive totals that the costly terms depend on. They are extrapolated
+            to the middle of the step, which keeps the scheme's order.
+        forcing: `forcing(t0, t1)` gives what depends on time alone. It is worked out for all steps at once.
+        state: Its last axis is the members, or several runs of all the members laid end to end.
     """
 
     def timing(row: Steps) -> tuple[Time, Forcing]:
@@ -119,9 +121,8 @@ def march(
         state = jax.tree.map(lambda y: fusion.value_stored(not_below_zero(y)), state)
         seen = lax.cond(report, jax.checkpoint(observe, prevent_cse=False), lambda *_: nothing, state, time)
         now = slow(state)
-        middle = jax.tree.map(_extrapolated, now, before, _over(now, ahead))
-        step = _homogeneous_step if homogeneous else _step
-        return (step(lambda totals: field(totals, forced), middle, state, length), now), seen
+        middle = jax.tree.map(_extrapolated, now, before, _for_each_array(now, ahead))
+        return (_step(field(middle, forced), state, length), now), seen
 
     rows = jax.tree.map(jnp.asarray, steps)
     length, forced = jax.vmap(timing)(rows)
@@ -139,12 +140,10 @@ def march(
     return jax.tree.map(lambda x, y: jnp.concatenate([x[np.flatnonzero(report)], y[None]]), seen, last)
 
 
-def _step(
-    field: Callable[[Slow], Callable[[State], State]], totals: Slow, state: State, length: Time
-) -> State:
+def _step(derivative: Callable[[State], State], state: State, length: Time) -> State:
     # Under `jit` it is traced and differentiated once for all the stages.
-    derivative = jax.jit(field(totals))
-    stage, lengths = state, _over(state, length)
+    derivative = jax.jit(derivative)
+    stage, lengths = state, _for_each_array(state, length)
     for fraction in FRACTIONS:
         # Without the barrier, XLA would work out each stage again inside every later one.
         stage = lax.optimization_barrier(
@@ -153,31 +152,10 @@ def _step(
     return stage
 
 
-def _homogeneous_step(
-    field: Callable[[Slow], Callable[[State], State]], totals: Slow, state: State, length: Time
-) -> State:
-    """`_step`, with h · f(y) taken as h₀ · f(y · h/h₀), where h₀ is h held constant.
-
-    The value and all its derivatives are the same. But the gradient by h then needs the stages, which the
-    backward pass has anyway, and not the rates of change, which it would have to store.
-    """
-    fixed = lax.stop_gradient(length)
-    of_totals, of_state = _over((totals, state), length / jnp.where(fixed > 0, fixed, 1))
-
-    def scaled(tree: Any, ratios: Any) -> Any:
-        return fusion.stored(jax.tree.map(lambda x, ratio: x * unity(ratio), tree, ratios))
-
-    def scaled_field(totals: Slow) -> Callable[[State], State]:
-        derivative = field(totals)
-        return lambda stage: derivative(scaled(stage, of_state))
-
-    return _step(scaled_field, scaled(fusion.stored(totals), of_totals), state, fixed)
-
-
-def _over(tree: State, factor: Time) -> State:
-    """A factor for each member, spread over each array of a tree."""
-    rows = {x.shape[-1:]: fusion.repeated(factor, x) for x in jax.tree.leaves(tree)}
-    return jax.tree.map(lambda x: fusion.spread(rows[x.shape[-1:]], x), tree)
+def _for_each_array(tree: State, factor: Time) -> State:
+    """Each member's `factor`, broadcast to the shape of each array in a tree."""
+    rows = {x.shape[-1:]: fusion.tiled(factor, x) for x in jax.tree.leaves(tree)}
+    return jax.tree.map(lambda x: fusion.broadcast(rows[x.shape[-1:]], x), tree)
 
 
 def _moved(fraction: float, y: Array, length: Array, change: Array) -> Array:
@@ -185,11 +163,11 @@ def _moved(fraction: float, y: Array, length: Array, change: Array) -> Array:
 
 
 def _extrapolated(now: Array, before: Array, ahead: Array) -> Array:
-    """A total's trend carried on for `ahead` times the last step, but to no less than half of it."""
+    """Continue the change from `before` to `now` for `ahead` more steps, but never fall below half of `now`."""
     later = now + ahead * (now - before)
     return jnp.where(later < now / 2, now / 2, later)
 
 
 def not_below_zero(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
-    """A floor for what overshoots in a fast take-off. Unlike `maximum` on a CPU, it lets a NaN through."""
+    """Negative values set to 0. A NaN stays NaN, which `maximum` does not promise on a CPU."""
     return jnp.where(x < 0, 0, x)

@@ -1,6 +1,9 @@
-"""Sizes past which a job is refused before anything is allocated. All lie well above real use."""
+"""Checks on the size of a job, made before anything is allocated. The limits lie well above real use."""
 
-from hivjax.core.errors import InputError
+import math
+from numbers import Integral
+
+from hivjax.core.errors import InputError, option
 
 LIMITS = {
     "bytes in a file": 100_000_000,
@@ -22,3 +25,19 @@ def check_limit(what: str, count: float, where: str) -> None:
     """Refuse `count` of `what`, naming the file or option `where` it came from."""
     if count > LIMITS[what]:
         raise InputError(f"{where}: {count:,.0f} {what} is over the limit of {LIMITS[what]:,}.")
+
+
+def check_at_least(least: int, **counts: int) -> None:
+    """Refuse arguments, given by name, that are not whole numbers of at least `least`."""
+    for name, count in counts.items():
+        if not isinstance(count, Integral) or count < least:
+            raise InputError(f"{option(name)} must be a whole number of at least {least}, not {count}.")
+
+
+def checked_step(step: float | None, default: float) -> float:
+    """The integrator's step that the user gave, or else `default`."""
+    if step is not None and not 0 < step < math.inf:
+        raise InputError(
+            f"{option('step')} must be a positive number of years, such as {default:g}, not {step:g}."
+        )
+    return default if step is None else float(step)

@@ -6,7 +6,7 @@ Sweeps, fits, posteriors, sensitivity and reports are written against this and n
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple, Self
@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, Int
 
-from hivjax.core.errors import InputError, unknown
+from hivjax.core.errors import InputError, option, unknown
 from hivjax.core.parameters import Interval, Space
 
 SEXES = ("male", "female", "both")
@@ -35,8 +35,8 @@ class Status(IntEnum):
     def explanation(self) -> str:
         return (
             "good",
-            "a value was not finite; try --x64 or less extreme parameters",
-            "its rates are too fast for the step; try a smaller --step",
+            f"a value was not finite; try {option('x64')} or less extreme parameters",
+            f"its rates are too fast for the step; try a smaller {option('step')}",
             "its parameters break one of the model's rules",
         )[self]
 
@@ -46,9 +46,9 @@ class Quantity:
     """Something a model can report.
 
     Attributes:
-        by: The field of `Series` that splits it in trajectories ("sex", "group" or "source"), if any.
-        labels: The values of that field.
-        routine: Part of every trajectory, rather than given on request.
+        by: What trajectories split it by, if anything: "sex", "group" or "source".
+        labels: The values that `by` takes, such as "male" and "female".
+        routine: Whether `simulate` reports it without being asked.
     """
 
     long_name: str
@@ -71,10 +71,11 @@ class Series:
 
 @dataclass(frozen=True)
 class Muted:
-    """People who transmit to no one from `start` on, for a tPAF.
+    """The people who transmit to no one, in a run for a tPAF. A model's `run` finds it in `request.muted`.
 
-    A `start` of None is the model's `muting_start`. Cumulative counts then begin at `start`, and
-    `nobody` gives the baseline to compare with.
+    Attributes:
+        start: When they stop transmitting, and when cumulative counts begin. None is the model's `muting_start`.
+        nobody: True in the run to compare with, where counting begins at `start` but everyone still transmits.
     """
 
     sex: str = "both"
@@ -91,8 +92,10 @@ class Request:
     Attributes:
         times: Rising times at which every series is reported.
         step: The longest integrator step, in years.
-        bounds: (name, low, high) that the caller's parameters stay within, so that a model can leave out what
-            cannot happen, such as ART states at an ART rate of 0. Of other parameters nothing is promised.
+        bounds: The caller's promise that a parameter stays within (name, low, high). A model may then leave out
+            what cannot happen, such as the ART states at an ART rate of 0.
+        muted: For a tPAF, who stops transmitting.
+        state: Whether to follow the series with the model's whole state, flattened from its `state_axes`.
     """
 
     times: tuple[float, ...]
@@ -100,6 +103,7 @@ class Request:
     step: float
     bounds: tuple[tuple[str, float, float], ...] = ()
     muted: Muted | None = None
+    state: bool = False
 
 
 class Run(NamedTuple):
@@ -113,19 +117,20 @@ class Model(ABC):
     """Subclass this, give `name`, `space`, `quantities` and `times`, and write `run`.
 
     Attributes:
-        times: First time of a trajectory, and its last unless asked otherwise.
+        times: When trajectories begin, and when they end by default.
         last_time: The latest time that the model can reach.
-        step: The default step of everything that is reported.
-        screening_step: The default step of a sweep's first pass; None is `step`.
+        step: The longest integrator step for everything that is reported, by default.
+        screening_step: A longer step for a sweep's first pass, and for searches. None is `step`.
         ages: The youngest and oldest age that a series can ask for; None if the model has no ages.
-        data: The name of its built-in observations.
+        data: The observations that it is fitted to by default: a built-in cohort's name, or files.
         fit_before: Rows from this time on are held out unless the user says otherwise.
         likelihood: "binomial" or "logit-normal".
         assumptions: Sentences that a report shows its reader.
-        mutable_by: For each field of `Muted` that `run` obeys, the values it takes.
+        mutable_by: Who can be `Muted`: the values that `run` accepts for each of "sex", "group" and "source".
         muting_start: When muting starts by default: a time, or the name of the parameter that holds one.
-        block: How many members one CPU core runs best at once.
-        gradient_block: The most starts that a fit gives one CPU core at once; None is `block`.
+        state_axes: The labels along each axis of its state, if `run` can report that (`Request.state`).
+        block: How many parameter sets one CPU core runs at once.
+        gradient_block: The same when gradients are taken; None is `block`.
         config: The text of the config file it was made from, stored with results.
     """
 
@@ -137,12 +142,13 @@ class Model(ABC):
     step: float = 0.125
     screening_step: float | None = None
     ages: Interval | None = None
-    data: str | None = None
+    data: str | Sequence[str | Mapping[str, Any]] | None = None
     fit_before: float = math.inf
     likelihood: str = "binomial"
     assumptions: tuple[str, ...] = ()
     mutable_by: Mapping[str, tuple[str, ...]] = {}
     muting_start: float | str = 0.0
+    state_axes: Mapping[str, tuple[Any, ...]] = {}
     block: int = 32
     gradient_block: int | None = None
     config: str = ""
@@ -153,7 +159,16 @@ class Model(ABC):
 
     def run_batch(self, params: Params, request: Request) -> Run:
         """Run parameters with a leading member axis. Members never affect each other."""
-        return jax.vmap(lambda one: self.run(one, request))(params)
+
+        def run(one: Params) -> Run:
+            values, status = self.run(one, request)
+            if isinstance(status, int):
+                # The model did not judge the run. Some values may be NaN in a good one, as shares of nobody are.
+                lost = jnp.isinf(values).any() | jnp.isnan(values[-1]).all()
+                status = jnp.where(lost & (status == Status.OK), Status.NOT_FINITE.value, int(status))
+            return Run(values, status)
+
+        return jax.vmap(run)(params)
 
     def check_series(self, series: Series) -> None:
         """Raise InputError for a series that `run` cannot give."""
@@ -187,11 +202,17 @@ class Model(ABC):
         """Raise InputError if parameters anywhere within `bounds` combine into something impossible."""
 
     def bounds_needed(self, bounds: Mapping[str, Interval]) -> tuple[tuple[str, float, float], ...]:
-        """The part of `bounds` that `run` makes use of. Rounding it outward saves compiling again."""
+        """What to put in `Request.bounds`, for parameters that stay within `bounds`.
+
+        Each different answer is compiled separately, so give only what `run` uses, rounded outward.
+        """
         return ()
 
     def inputs(self) -> Any:
-        """Whatever besides parameters and step decides results, as a tree of arrays, numbers and strings."""
+        """Everything besides the parameters that `run` reads, as a tree of arrays, numbers and strings.
+
+        When it changes, the model is compiled again, and a folder's earlier results are not continued.
+        """
         return ()
 
     def with_space(self, space: Space) -> Self:

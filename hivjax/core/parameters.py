@@ -1,13 +1,14 @@
 """Parameters, their priors, and the space they span."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any
 
 import numpy as np
 from jaxtyping import Float
 
-from hivjax.core.errors import InputError, unknown
+from hivjax.core.errors import InputError, option, unknown
 
 Interval = tuple[float, float]
 
@@ -20,11 +21,11 @@ class Parameter:
         range: The prior's support, which sweeps draw from and fits stay in. It does not limit a set value.
         limits: The values that mean anything, ends included. Others are refused.
         whole: Takes whole numbers only, so it is swept but never fitted.
-        swept: Varied by a sweep and by `free="all"`, given a range. Otherwise the range applies when named.
-        fitted: Free in a fit that names no parameters.
+        swept: Whether sweeps and `free="all"` vary it. If not, its range is used only when it is named as free.
+        fitted: Whether a fit varies it when the user names no free parameters.
         beta: Shapes of a Beta prior stretched over the range. (1, 1) is uniform.
-        fixed: The user set it, and `default` is their value.
-        forced: That value also beats a parameter table's.
+        fixed: The user gave it a value, which `default` now holds.
+        forced: That value is used even where a table of parameter sets has another.
     """
 
     name: str
@@ -42,7 +43,7 @@ class Parameter:
     forced: bool = False
 
     def allows(self, values: Float[np.ndarray, "*shape"]) -> np.ndarray:
-        """Which values are meaningful. Infinity is so only where it is the default, standing for "never"."""
+        """Which of `values` are valid. Infinity, meaning "never", is valid only where it is the default."""
         inside = (values >= self.limits[0]) & (values <= self.limits[1])
         inside &= np.isfinite(values) | (values == self.default)
         return inside & (values == np.round(values)) if self.whole else inside
@@ -99,8 +100,9 @@ class Space(Mapping[str, Parameter]):
             raise unknown("parameter", name, self, where)
         return self[name]
 
-    def fix(self, values: Mapping[str, float], where: str = "--set", forced: bool = True) -> "Space":
+    def fix(self, values: Mapping[str, float], where: str = "", forced: bool = True) -> "Space":
         """Hold parameters at `values`: no sweep or fit varies them."""
+        where = where or option("fixed")
         for name, value in values.items():
             self.find(name, where).check(value, where)
         return self._updated(
@@ -125,6 +127,20 @@ class Space(Mapping[str, Parameter]):
         """Where each parameter lies when `varied` move over their ranges and the rest keep their defaults."""
         held = {name: (value, value) for name, value in self.defaults.items()}
         return held | {name: self[name].range or held[name] for name in varied}
+
+    def completed(self, params: Mapping[str, Any], besides: Collection[str] = ()) -> dict[str, Any]:
+        """`params` as JAX arrays, with the defaults of all that it leaves out, in the same shape.
+
+        Names that are neither parameters nor in `besides` are refused.
+        """
+        import jax.numpy as jnp
+
+        given = {name: jnp.asarray(value, float) for name, value in params.items()}
+        own = [self.find(name, "params").name for name in given if name not in besides]
+        shape = np.broadcast_shapes(*(given[name].shape for name in own))
+        return given | {
+            name: jnp.broadcast_to(given.get(name, x), shape) for name, x in self.defaults.items()
+        }
 
     def _updated(self, changed: Iterable[Parameter]) -> "Space":
         return Space([*self.values(), *changed])

@@ -1,1 +1,1 @@
-"""Observations, the tables people bring, measures of fit, and stored files."""
+"""Observations, the tables that people bring, and measures of fit."""

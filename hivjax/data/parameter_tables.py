@@ -1,4 +1,4 @@
-"""Tables with one row for each parameter set: `--params`, best.csv, fit.csv and posterior.csv."""
+"""Tables with one row for each parameter set: the user's own, best.csv, fit.csv and posterior.csv."""
 
 import re
 from pathlib import Path

@@ -1,20 +1,43 @@
 """What a model is fitted to: observations, turned into a request to the model and a score of its answer."""
 
+import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
-from hivjax.core.errors import InputError, log
+from hivjax.core.errors import InputError, blaming, log, option
 from hivjax.core.model import Model, Request, Series
 from hivjax.core.parameters import Interval
 from hivjax.data import measures
 from hivjax.data.measures import LIKELIHOODS, MEASURES, Predicted, Score
 from hivjax.data.observations import Source, read_observations
+
+
+def observations_for(model: Model, data: Source | xr.Dataset | None = None, **options: Any) -> xr.Dataset:
+    """Read `data`, or else the model's own, with the `options` of `read_observations`."""
+    if isinstance(data, xr.Dataset):
+        return data
+    if data is not None:
+        return read_observations(data, **options)
+    if model.data is None:
+        raise InputError(f"the {model.name} model has no built-in data; give {option('data')} a file.")
+    if all(isinstance(one, str) for one in model.data):
+        return read_observations(cast(Source, model.data), **options)
+    given = {name: value for name, value in options.items() if value is not None}
+    parts = [
+        read_observations(**({"source": one} if isinstance(one, str) else dict(one)) | given)
+        for one in model.data
+    ]
+    return xr.concat(parts, "observation").assign_attrs(
+        name=", ".join(part.attrs["name"] for part in parts),
+        caveats="\n".join(filter(None, (part.attrs["caveats"] for part in parts))),
+    )
 
 
 def series_of(model: Model, observations: xr.Dataset) -> list[Series]:
@@ -27,11 +50,9 @@ def series_of(model: Model, observations: xr.Dataset) -> list[Series]:
         if (quantity, survey) == ("prevalence", "antenatal") and "antenatal_prevalence" in model.quantities:
             quantity = "antenatal_prevalence"
         series = Series(quantity, sex, None if math.isnan(low) else (low, high), group)
-        try:
+        with blaming(origin):
             model.check_series(series)
             model.check_time(year)
-        except InputError as error:
-            raise InputError(f"{origin}: {error}") from None
         found.append(series)
     return found
 
@@ -54,28 +75,28 @@ class Target:
         likelihood: str | None = None,
     ) -> "Target":
         """Fill in the model's defaults, and refuse data that it cannot be fitted to."""
-        if data is None and (data := model.data) is None:
-            raise InputError(f"the {model.name} model has no built-in data; give --data FILE.")
-        observations = data if isinstance(data, xr.Dataset) else read_observations(data)
+        observations = observations_for(model, data)
         series_of(model, observations)
         fit_before = model.fit_before if fit_before is None else fit_before
         fitted = (observations["year"] < fit_before).values
         if not fitted.any():
             first = float(observations["year"].min())
             raise InputError(
-                f"--fit-before {fit_before:g} leaves nothing to fit: the data start in {first:g}."
+                f"{option('fit_before')} of {fit_before:g} leaves nothing to fit: the data start in {first:g}."
             )
 
         if likelihood is None:
             biased = (observations["survey"].values[fitted] != "household").any()
             likelihood = "logit-normal" if biased else model.likelihood
         if likelihood not in LIKELIHOODS:
-            raise InputError(f"--likelihood must be {' or '.join(LIKELIHOODS)}, not {likelihood!r}.")
+            raise InputError(
+                f"{option('likelihood')} must be {' or '.join(LIKELIHOODS)}, not {likelihood!r}."
+            )
         if likelihood == "logit-normal":
             edge = fitted & np.isin(observations["observed"].values, (0, 1))
             if edge.sum() == fitted.sum():
                 raise InputError(
-                    "every fitted value is 0 or 1, which has no logit; use --likelihood binomial."
+                    f"every fitted value is 0 or 1, which has no logit; use {option('likelihood', 'binomial')}."
                 )
             if edge.any():
                 first = observations["origin"].values[edge][0]
@@ -86,19 +107,39 @@ class Target:
         return cls(model, observations, fit_before, likelihood)
 
     @cached_property
+    def is_fitted(self) -> Bool[np.ndarray, " observation"]:
+        return (self.observations["year"] < self.fit_before).values
+
+    @cached_property
     def fitted(self) -> xr.Dataset:
         """The rows that are scored."""
-        return self.observations.isel(observation=(self.observations["year"] < self.fit_before).values)
+        return self.observations.isel(observation=self.is_fitted)
 
     def request(self, step: float, bounds: Mapping[str, Interval]) -> Request:
-        """What to ask of the model, for parameters within `bounds`."""
-        times, series, _, _ = self._layout
+        """What to ask of the model to score parameters within `bounds`."""
+        times = tuple(np.unique(self.fitted["year"].values).astype(float).tolist())
+        series = tuple(dict.fromkeys(itertools.compress(self._series, self.is_fitted)))
         return Request(times, series, step, self.model.bounds_needed(bounds))
 
-    def predicted(self, values: Float[Array | np.ndarray, "*member time series"]) -> Predicted:
+    def full_request(self, step: float, bounds: Mapping[str, Interval]) -> Request:
+        """The same for every row, held out or not, and at every whole year up to the last row."""
+        request = replace(self, fit_before=math.inf).request(step, bounds)
+        last = min(math.ceil(request.times[-1]), self.model.last_time)
+        years = np.arange(math.ceil(self.model.times[0]), last + 1.0)
+        return replace(request, times=tuple(np.union1d(years, request.times).tolist()))
+
+    def places(self, request: Request, held_out: bool = False) -> tuple[np.ndarray, np.ndarray]:
+        """The time and the series of `request` that each fitted row is compared with; with `held_out`, every row."""
+        rows = np.flatnonzero(self.is_fitted | held_out)
+        times = np.searchsorted(request.times, self.observations["year"].values[rows])
+        place = {series: at for at, series in enumerate(request.series)}
+        return times, np.array([place[self._series[row]] for row in rows])
+
+    def predicted(
+        self, request: Request, values: Float[Array | np.ndarray, "*member time series"]
+    ) -> Predicted:
         """Pick each fitted row's value from the model's answer to `request`."""
-        _, _, time, series = self._layout
-        return values[..., time, series]
+        return values[..., *self.places(request)]
 
     def loss(self, predicted: Predicted, measure: str = "neg_log_likelihood") -> Score:
         """A measure less its constant `offset`: the form to differentiate."""
@@ -128,8 +169,5 @@ class Target:
         return measures.Rows(observed, n, survey, indicator)
 
     @cached_property
-    def _layout(self) -> tuple[tuple[float, ...], tuple[Series, ...], np.ndarray, np.ndarray]:
-        wanted = series_of(self.model, self.fitted)
-        places = {series: place for place, series in enumerate(dict.fromkeys(wanted))}
-        times, time = np.unique(self.fitted["year"].values, return_inverse=True)
-        return tuple(times.tolist()), tuple(places), time, np.array([places[series] for series in wanted])
+    def _series(self) -> list[Series]:
+        return series_of(self.model, self.observations)

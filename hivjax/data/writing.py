@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hivjax.data.files import replacing
+from hivjax.core.files import replacing
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,1 +1,1 @@
-"""Designs, batches, the result store, devices and the cluster."""
+"""Parameter sets in numbers: designs, `simulate` and `sweep`."""

@@ -1,7 +1,6 @@
 """Parameter sets beside the data: what a sweep's best sets, a fit and a posterior all store."""
 
-import math
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -9,15 +8,18 @@ import pandas as pd
 import xarray as xr
 from jaxtyping import Float, Int
 
-from hivjax.core.model import Request, Status
+from hivjax.core.columns import count_of
+from hivjax.core.errors import log
+from hivjax.core.model import Model, Status
 from hivjax.core.parameters import Interval
 from hivjax.data.measures import MEASURES
-from hivjax.data.netcdf import labelled, provenance
-from hivjax.data.target import Target, series_of
+from hivjax.data.observations import Source
+from hivjax.data.target import Target
 from hivjax.data.writing import write_table
-from hivjax.ensemble.columns import count_of
 from hivjax.ensemble.members import Columns, bounds_of, parameter_variables, status_variable
-from hivjax.ensemble.pools import evaluate
+from hivjax.execution.pools import evaluate
+from hivjax.models.registry import family_of
+from hivjax.results.netcdf import labelled, provenance
 
 
 def scored(
@@ -62,12 +64,18 @@ def target_provenance(target: Target, step: float, seed: int) -> dict[str, objec
     )
 
 
-def full_request(target: Target, step: float, bounds: dict[str, Interval]) -> Request:
-    """Every observed series, held out or not, at the observed times and every whole year up to them."""
-    request = replace(target, fit_before=math.inf).request(step, bounds)
-    last = min(math.ceil(request.times[-1]), target.model.last_time)
-    years = np.arange(math.ceil(target.model.times[0]), last + 1.0)
-    return replace(request, times=tuple(np.union1d(years, request.times).tolist()))
+def target_for(
+    model: Model,
+    data: Source | xr.Dataset | None,
+    fit_before: float | None,
+    likelihood: str | None,
+    bounds: Mapping[str, Interval],
+) -> Target:
+    """`Target.of`, with any advice that the model has on calibrating to these data within `bounds`."""
+    target = Target.of(model, data, fit_before, likelihood)
+    if advice := family_of(model).advice(model, target.observations.attrs.get("name", ""), bounds):
+        log.warning(advice)
+    return target
 
 
 def assess(
@@ -79,11 +87,10 @@ def assess(
     `series_index(observation)`: the model's course through each observed series.
     """
     model, observations = target.model, target.observations
-    request = full_request(target, step, bounds or bounds_of(columns))
+    request = target.full_request(step, bounds or bounds_of(columns))
     outcome = evaluate(model, request, columns, f"Running {count_of(columns):,} sets finely")
-    series = np.array([request.series.index(one) for one in series_of(model, observations)])
-    predicted = outcome.values[:, np.searchsorted(request.times, observations["year"].values), series]
-    fitted = (observations["year"] < target.fit_before).values
+    times, series = target.places(request, held_out=True)
+    predicted, fitted = outcome.values[:, times, series], target.is_fitted
     result = comparison(
         target, observations, columns, predicted, scored(target, predicted[:, fitted], outcome.status)
     )

@@ -7,46 +7,43 @@ import jax
 import numpy as np
 import xarray as xr
 
-from hivjax.config.loading import load_model
+from hivjax.core.columns import rows_of
 from hivjax.core.model import Request, Series
-from hivjax.data.netcdf import labelled, provenance
-from hivjax.ensemble.batches import Runner
-from hivjax.ensemble.columns import rows_of
 from hivjax.ensemble.design import Design
-from hivjax.ensemble.hardware import idle_gpu_advice
 from hivjax.ensemble.members import with_defaults
-from hivjax.ensemble.pools import local_pool
+from hivjax.execution.batches import Runner, Task
+from hivjax.execution.hardware import idle_gpu_advice
+from hivjax.execution.pools import local_pool
+from hivjax.models.loading import load_model
+from hivjax.results.netcdf import labelled, provenance
 
 # In points of prevalence. Rounding in float32 gives about a tenth of this; TF32 or a faulty device, far more.
 TOLERANCE = 0.01
 CHECKED = 64
 PIECES = 8
+YEARS = (1990.0, 1991.0, 1994.0, 1997.0, 2000.0, 2004.0)
 
 
 def doctor() -> xr.Dataset:
-    """Run the activity model as a sweep would, and compare it with a float64 run on the CPU.
+    """Run the default model as a sweep would, and compare it with a float64 run on the CPU.
 
     Returns `runs_per_second`, `largest_error` in points of prevalence and `healthy`, with the devices,
     versions and any advice as attributes.
     """
-    model = load_model("activity")
-    assert model.screening_step
+    model = load_model()
     needed = model.bounds_needed(model.space.bounds(model.space.swept))
-    times = (1990.0, 1991.0, 1994.0, 1997.0, 2000.0, 2004.0)
-    request = Request(times, (Series("prevalence"),), model.screening_step, needed)
-    design = Design(model.space, model.space.swept, seed=0)
+    request = Request(YEARS, (Series("prevalence"),), model.screening_step or model.step, needed)
+    task, design = Task(model, request), Design(model.space, model.space.swept, seed=0)
 
-    with local_pool(model, request, 750_000) as pool:
+    with local_pool(task, with_defaults(model, design.draw(0, 1)), 750_000, processes=True) as pool:
         piece = with_defaults(model, design.draw(0, pool.piece))
         # Every worker compiles in this first round, and each one's answer is checked.
-        found = [outcome.values[:CHECKED] for *_, outcome in pool.run([(0, piece)] * pool.workers)]
+        found = [done.outputs.values[:CHECKED] for done in pool.stream([(0, piece)] * pool.workers())]
         began = time.perf_counter()
-        runs = sum(
-            len(outcome.status) for *_, outcome in pool.run([(0, piece)] * max(PIECES, 2 * pool.workers))
-        )
+        runs = sum(len(done.halvings) for done in pool.stream([(0, piece)] * max(PIECES, 2 * pool.workers())))
         rate = runs / (time.perf_counter() - began)
     with jax.enable_x64(True):
-        exact = Runner(model, request, jax.devices("cpu")[0])(rows_of(piece, slice(CHECKED))).values
+        exact = Runner(task, CHECKED, jax.devices("cpu")[0])(rows_of(piece, slice(CHECKED))).values
     error = 100 * np.abs(np.array(found) - exact).max()
 
     variables = {

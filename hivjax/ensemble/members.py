@@ -9,12 +9,12 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float, Int
 
-from hivjax.core.errors import InputError, log
+from hivjax.core.columns import count_of
+from hivjax.core.errors import InputError, log, option
 from hivjax.core.model import Model, Status
 from hivjax.core.parameters import Interval
-from hivjax.data.netcdf import labelled
 from hivjax.data.parameter_tables import PASSED_OVER, read_parameters
-from hivjax.ensemble.columns import count_of
+from hivjax.results.netcdf import labelled
 
 Columns = dict[str, Float[np.ndarray, " member"]]
 ParameterSets = Path | str | xr.Dataset | Mapping[str, Any] | None
@@ -55,12 +55,15 @@ def members_of(model: Model, params: ParameterSets) -> Columns:
         for row in np.flatnonzero(~parameter.allows(column))[:1]:
             parameter.check(column[row], f"{where}, set {row}")
         if parameter.fixed and (column != parameter.default).any():
-            log.warning(f"{name} is taken from {where}, not from the config file; --set would beat both.")
-    _check_combinations(model, columns, where if count > 1 else "")
+            log.warning(
+                f"{name} is taken from {where}, not from the config file; {option('fixed')} would beat both."
+            )
+    check_combinations(model, columns, where if count > 1 else "")
     return columns
 
 
-def _check_combinations(model: Model, columns: Columns, where: str) -> None:
+def check_combinations(model: Model, columns: Columns, where: str) -> None:
+    """Refuse any set whose values are each valid but impossible together."""
     try:
         model.check_bounds(bounds_of(columns))
     except InputError:

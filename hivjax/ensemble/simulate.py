@@ -8,13 +8,10 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from hivjax.config.loading import load_model
-from hivjax.core.errors import InputError, log, unknown
-from hivjax.core.limits import check_limit
+from hivjax.core.errors import InputError, blaming, log, option, unknown
+from hivjax.core.limits import check_limit, checked_step
 from hivjax.core.model import Model, Request, Series
 from hivjax.core.parameters import Interval
-from hivjax.data.netcdf import labelled, provenance, write_result
-from hivjax.ensemble.batches import checked_step
 from hivjax.ensemble.members import (
     ParameterSets,
     bounds_of,
@@ -24,13 +21,17 @@ from hivjax.ensemble.members import (
     status_variable,
     tally,
 )
-from hivjax.ensemble.pools import evaluate
+from hivjax.execution.pools import evaluate
+from hivjax.models.loading import load_model
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.netcdf import labelled, provenance, write_result
 
 _AXES = {"sex": "sex", "group": "risk group", "source": "source of infection"}
+_STATE_AXES = {"age": ("age at which the age group begins", "year"), "activity": ("activity group", "1")}
 
 
 def simulate(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     params: ParameterSets = None,
     *,
     until: float | None = None,
@@ -38,6 +39,7 @@ def simulate(
     quantities: Sequence[str] | None = None,
     ages: Interval | None = None,
     step: float | None = None,
+    state: bool = False,
     out: Path | str | None = None,
 ) -> xr.Dataset:
     """Run each parameter set, and return its trajectories over `member` and `time`.
@@ -50,22 +52,33 @@ def simulate(
         quantities: Names from `model.quantities`. None is the routine ones.
         ages: (youngest, oldest), inclusive. None is the model's usual range.
         step: The longest step, in years.
+        state: Add `people`, the count in every compartment, over the model's `state_axes`. As in the other
+            counts, the sex "both" is the sum of the two.
         out: A NetCDF file to write.
+
+    Example:
+        >>> runs = simulate("turnover", {"treatment_rate": [0.1, 0.2]}, until=10)
+        >>> dict(runs["prevalence"].sizes)
+        {'member': 2, 'time': 11, 'group': 4}
     """
     model = load_model(model)
     columns = members_of(model, params)
     step = checked_step(step, model.step)
     series = series_for(model, quantities, ages)
-    request = Request(
-        report_times(model, until, times), series, step, model.bounds_needed(bounds_of(columns))
-    )
+    if state and not model.state_axes:
+        raise InputError(f"{option('state')}: the {model.name} model does not report its state.")
+    needed = model.bounds_needed(bounds_of(columns))
+    request = Request(report_times(model, until, times), series, step, needed, state=bool(state))
     outcome = evaluate(model, request, columns)
     if failures := describe_failures(tally(outcome.status)):
         log.warning(failures)
     if refined := int((outcome.step < step).sum()):
         log.warning(f"{refined:,} run(s) had rates too fast for a step of {step:g}, and took a finer one.")
 
-    result = trajectories(model, request, outcome.values).assign(parameter_variables(model, columns))
+    result = trajectories(model, request, outcome.values[..., : len(series)])
+    if state:
+        result = _with_people(result, model, outcome.values[..., len(series) :])
+    result = result.assign(parameter_variables(model, columns))
     result["status"] = status_variable(outcome.status)
     result["step"] = labelled("member", outcome.step, "longest step that the run took", "year")
     result.coords["member"] = labelled("member", np.arange(len(outcome.status)), "row of the parameter table")
@@ -73,6 +86,32 @@ def simulate(
     if out is not None:
         write_result(result, out)
     return result
+
+
+def _with_people(result: xr.Dataset, model: Model, flat: Float[np.ndarray, "member time cell"]) -> xr.Dataset:
+    axes = model.state_axes
+    counts = flat.reshape(*flat.shape[:2], *map(len, axes.values()))
+    people = xr.DataArray(
+        counts, {axis: list(labels) for axis, labels in axes.items()}, ("member", "time", *axes)
+    )
+    if "sex" in axes:
+        both = people.sum("sex", skipna=False).expand_dims(sex=["both"])
+        people = xr.concat([people, both], "sex").transpose(*people.dims)
+    labels = {
+        axis: labelled(axis, np.array(people[axis].values.tolist()), *_STATE_AXES.get(axis, (axis,)))
+        for axis in axes
+    }
+    return result.merge(
+        xr.Dataset(
+            {
+                "people": labelled(
+                    ("member", "time", *axes), people.values, "people in each compartment", "people"
+                )
+            },
+            labels,
+        ),
+        join="outer",
+    )
 
 
 def report_times(
@@ -83,11 +122,9 @@ def report_times(
         raise InputError("give either `until` or a list of `times`.")
     asked = [model.times[1] if until is None else until] if times is None else times
     for time in asked:
-        try:
+        with blaming(option("until" if times is None else "times")):
             model.check_time(time)
-        except InputError as error:
-            raise InputError(f"{'--until' if times is None else 'times'}: {error}") from None
-    check_limit("years in a run", max(asked) - model.times[0], "--until")
+    check_limit("years in a run", max(asked) - model.times[0], option("until"))
     whole = np.arange(math.ceil(model.times[0]), asked[0]) if times is None else np.empty(0)
     return tuple(np.union1d(whole, asked).astype(float).tolist())
 

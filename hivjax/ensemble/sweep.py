@@ -1,39 +1,47 @@
 """The sweep: draw, simulate, score, rank."""
 
-from collections.abc import Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from hivjax.config.loading import load_model
-from hivjax.core.errors import InputError, log
-from hivjax.core.limits import check_limit
+from hivjax.core.columns import count_of, rows_of
+from hivjax.core.errors import InputError, log, option
+from hivjax.core.limits import check_at_least, check_limit, checked_step
 from hivjax.core.model import Model, Request, Status
 from hivjax.data.measures import MEASURES
-from hivjax.data.netcdf import labelled, precision, write_result
 from hivjax.data.observations import Source
 from hivjax.data.target import Target
-from hivjax.ensemble.assessment import assess, best_first, comparison, scored, target_provenance, write_sets
-from hivjax.ensemble.batches import checked_step
-from hivjax.ensemble.cluster import cluster_pool
-from hivjax.ensemble.columns import count_of, rows_of
+from hivjax.ensemble.assessment import (
+    assess,
+    best_first,
+    comparison,
+    scored,
+    target_for,
+    target_provenance,
+    write_sets,
+)
 from hivjax.ensemble.design import Design
-from hivjax.ensemble.hardware import idle_gpu_advice
 from hivjax.ensemble.identity import identity_of
 from hivjax.ensemble.members import describe_failures, tally, with_defaults
-from hivjax.ensemble.pools import Arrays, Pool, local_pool
-from hivjax.ensemble.progress import progress
-from hivjax.ensemble.store import Piece, Store
+from hivjax.execution.batches import Task
+from hivjax.execution.cluster import cluster_pool
+from hivjax.execution.hardware import idle_gpu_advice
+from hivjax.execution.pools import Outcome, local_pool
+from hivjax.execution.progress import progress
+from hivjax.models.loading import load_model
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.netcdf import labelled, precision, write_result
+from hivjax.results.store import Piece, Store, stored_step
 
 # The best sets are the union of this many under each measure, as in Shafer et al. 2014.
 BEST = 7
 
 
 def sweep(
-    model: str | Model = "activity",
+    model: str | Model = DEFAULT_MODEL,
     data: Source | xr.Dataset | None = None,
     *,
     samples: int,
@@ -57,15 +65,18 @@ def sweep(
         scheduler: The address of a Dask scheduler, or a `distributed.Client`.
     """
     model = load_model(model)
-    if samples < 1 or seed < 0:
-        raise InputError(f"--samples must be at least 1 and --seed at least 0, not {samples} and {seed}.")
-    check_limit("draws", samples, "--samples")
+    check_at_least(1, samples=samples)
+    check_at_least(0, seed=seed)
+    samples, seed = int(samples), int(seed)
+    check_limit("draws", samples, option("samples"))
     if not (swept := model.space.swept):
         raise InputError("every parameter is fixed, so there is nothing to sweep. Use simulate for one run.")
     bounds = model.space.bounds(swept)
     model.check_bounds(bounds)
-    target = Target.of(model, data, fit_before, likelihood)
-    step = checked_step(step, model.screening_step or model.step)
+    target = target_for(model, data, fit_before, likelihood, bounds)
+    # A sweep begun under a release whose default step was longer goes on at that step.
+    usual = model.screening_step or model.step
+    step = checked_step(step, max(usual, stored_step(Path(out)) or usual))
     design = Design(model.space, swept, seed)
 
     with Store(Path(out), identity_of(target, seed=seed, step=step)) as store:
@@ -81,7 +92,9 @@ def sweep(
         fine = assess(target, columns, min(step, model.step), seed, bounds)
         fine = best_first(fine.assign_coords(member=fine["member"].copy(data=leaders["member"])))
         if not fine.sizes["member"]:
-            raise InputError("every leading run failed at the fine step. Try --x64, or narrower ranges.")
+            raise InputError(
+                f"every leading run failed at the fine step. Try {option('x64')}, or narrower ranges."
+            )
         best = fine.isel(member=_top({name: fine[name].values for name in MEASURES}, BEST))
         best.attrs |= {"samples": samples, "status_counts": counts, "screening_step": step}
         best.attrs |= {"swept": " ".join(swept), "identity": store.identity}
@@ -98,25 +111,28 @@ def _screen(
     count = sum(map(len, gaps))
     if not count:
         return ""
-    opened: AbstractContextManager[Pool]
+    task = Task(model, request)
     if scheduler is None:
-        opened = local_pool(model, request, count)
+        opened = local_pool(
+            task, {name: np.array([x]) for name, x in model.space.defaults.items()}, count, processes=True
+        )
         if advice := idle_gpu_advice():
             log.warning(advice)
     else:
-        opened = cluster_pool(model, request, scheduler, count)
+        opened = cluster_pool(task, count, scheduler)
     with opened as pool, progress("Sweeping", samples, done=samples - count) as advance:
         kept = f"; {samples - count:,} are already stored" if count < samples else ""
         log.info(f"Running {count:,} of the {model.name} model on {pool.hardware}{kept}.")
         pieces = (gap[first : first + pool.piece] for gap in gaps for first in range(0, len(gap), pool.piece))
         work = ((rows, with_defaults(model, design.draw(rows.start, rows.stop))) for rows in pieces)
-        for rows, params, outcome in pool.run(work):
-            predicted = np.asarray(target.predicted(outcome.values))
-            piece = {name: params[name] for name in model.space.swept} | scored(
+        for piece in pool.stream(work):
+            outcome = Outcome.of(piece, request)
+            predicted = np.asarray(target.predicted(request, outcome.values))
+            runs = {name: piece.inputs[name] for name in model.space.swept} | scored(
                 target, predicted, outcome.status
             )
-            store.add(rows, piece | {"predicted": predicted, "step": outcome.step.astype(np.float32)})
-            advance(len(rows))
+            store.add(piece.key, runs | {"predicted": predicted, "step": outcome.step.astype(np.float32)})
+            advance(len(piece.key))
     return pool.hardware
 
 
@@ -150,6 +166,6 @@ def _leaders(pieces: Iterable[Piece], samples: int) -> tuple[Piece, np.ndarray]:
     return leaders, counts
 
 
-def _top(scores: Arrays, count: int) -> np.ndarray:
+def _top(scores: Mapping[str, np.ndarray], count: int) -> np.ndarray:
     """The rows among the best `count` under any measure, in their present order."""
     return np.unique([np.argsort(scores[name], kind="stable")[:count] for name in MEASURES])

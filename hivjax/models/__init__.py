@@ -1,1 +1,1 @@
-"""The built-in models, each behind the contract in `hivjax.core.model`."""
+"""The built-in models, each in a folder of its own, and how any model is loaded. `registry` lists them."""

@@ -1,1 +1,5 @@
-"""Figures, the HTML page, and the study that ends in it."""
+"""Figures, and the HTML page."""
+
+from hivjax.report import figures
+
+__all__ = ["figures"]

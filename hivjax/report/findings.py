@@ -5,13 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from hivjax.analysis.impact import is_paper, with_interval
+from hivjax.analysis.impact import (
+    COUNT_OUTCOMES,
+    count_style,
+    for_whom,
+    main_quantity,
+    presentation,
+    with_interval,
+)
 from hivjax.analysis.sets import good_sets, interval_name
-from hivjax.config.scenarios import BASELINE
+from hivjax.calibration.findings import listed
+from hivjax.models.registry import family_named
 from hivjax.report.figures.style import wilson
-from hivjax.report.folder import CALIBRATIONS, Results
+from hivjax.results.folder import CALIBRATIONS, Results
 
-MOST_SCENARIOS = 4
+COUNTED = dict(zip(COUNT_OUTCOMES, ("infections", "HIV deaths", "people in need of ART"), strict=True))
 
 
 def findings(results: Results) -> list[str]:
@@ -19,7 +27,12 @@ def findings(results: Results) -> list[str]:
     sentences: list[str] = []
     if "scenarios" in results:
         last = good_sets(results["scenarios"]).isel(time=-1)
-        sentences += _paper(last) if is_paper(last) else _own(last)
+        for label, words in presentation(last).findings:
+            case = last.sel(case=label)
+            sentence = words.format(
+                year=f"{float(last['time']):g}", effect=_effect(case), counts=_counts(case)
+            )
+            sentences += [sentence.strip()] * bool(sentence)
         if (count := last.sizes["member"]) > 1:
             sentences.append(
                 f"Projections are the mean ({interval_name(count)}) of {count:,} parameter sets, "
@@ -67,37 +80,23 @@ def _moves(change: xr.DataArray, what: str) -> str:
 
 
 def _effect(case: xr.Dataset) -> str:
-    return f"{_moves(case['incidence_percent_change'], 'incidence')} and {_moves(case['percent_change'], 'prevalence')}"
+    changes = {"incidence": "incidence_percent_change", main_quantity(case): "percent_change"}
+    return " and ".join(_moves(case[name], what) for what, name in changes.items() if name in case)
 
 
 def _counts(case: xr.Dataset) -> str:
-    def change(rise: xr.DataArray, what: str) -> str:
+    def change(name: str) -> str:
+        rise = COUNT_OUTCOMES[name][1] * case[name]
         more = rise.mean() > 0
-        return f"{with_interval(rise if more else -rise, ',.0f')} {'more' if more else 'fewer'} {what}"
+        amount = with_interval(rise if more else -rise, count_style(case[name]))
+        return f"{amount} {'more' if more else 'fewer'} {COUNTED[name]}"
 
-    return (
-        f"For {case.attrs['population_size']:,.0f} people in {case.attrs['population_year']:g}, it means "
-        f"{change(-case['infections_averted'], 'infections')}, {change(-case['hiv_deaths_averted'], 'HIV deaths')} "
-        f"and {change(case['extra_in_need_of_art'], 'people in need of ART')}."
-    )
-
-
-def _paper(last: xr.Dataset) -> Iterator[str]:
-    late, early, partners = (last.sel(case=label) for label in ("1:1", "3:1", "5:0.125"))
-    yield f"Projected to {float(last['time']):g}, ART from stage 3 {_effect(late)}."
-    yield f"That is scenario 1 at an ART rate of 1/year, against no ART. {_counts(late)}"
-    yield f"Started from stage 1 at that rate (scenario 3), ART {_effect(early)}."
-    yield f"With ART from stage 2 (scenario 5), a rise of 12.5% in partners {_effect(partners)}."
-
-
-def _own(last: xr.Dataset) -> Iterator[str]:
-    comparator = last["comparator"].values[0]
-    # The user's own scenarios lead, also where the baseline is one of those compared.
-    labels = sorted((x for x in last["case"].values if x != comparator), key=lambda x: x == BASELINE)
-    for at, label in enumerate(labels[:MOST_SCENARIOS]):
-        case = last.sel(case=label)
-        effect = f"Projected to {float(last['time']):g}, “{label}” {_effect(case)} against “{comparator}”."
-        yield from [f"{effect} {_counts(case)}"] if at else [effect, _counts(case)]
+    # A count that is not of people, such as one per head, makes no such sentence.
+    changes = [
+        change(name) for name in COUNTED if name in case and case[name].attrs["units"].startswith("people")
+    ]
+    opening = f"{for_whom(case).capitalize()}, it" if for_whom(case) else "It"
+    return f"{opening} means {listed(changes)}." if changes else ""
 
 
 def _calibration(name: str, result: xr.Dataset) -> Iterator[str]:
@@ -119,6 +118,4 @@ def _calibration(name: str, result: xr.Dataset) -> Iterator[str]:
     )
     if allows_bias(result):
         yield "The likelihood allows antenatal and behaviour data a bias, which that count leaves out."
-    untreated = "art_rate" in result and "art_year" in result and not result["art_rate"].any()
-    if untreated and (result["year"].values[~fitted] > float(result["art_year"].min())).any():
-        yield "The calibrated sets have no ART, so they are not expected to follow data from the years of ART."
+    yield from family_named(result.attrs["model"]).remarks(result)

@@ -9,11 +9,11 @@ from pathlib import Path
 import jinja2
 
 from hivjax.analysis.impact import Table
-from hivjax.data.files import replacing
-from hivjax.data.netcdf import FORMAT_VERSION
+from hivjax.core.files import replacing
 from hivjax.report.findings import findings
-from hivjax.report.folder import Results, read_folder
 from hivjax.report.sections import Picture, lines, sections
+from hivjax.results.folder import Results, read_folder
+from hivjax.results.netcdf import FORMAT_VERSION
 
 DOTS_PER_INCH = 150
 

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 
 from hivjax.analysis.impact import (
     Table,
-    against,
     ages_of,
-    is_paper,
+    main_quantity,
     outcome_table,
+    presentation,
     prevalence_table,
+    published_table,
     scenario_table,
     tpaf_table,
 )
@@ -23,7 +24,7 @@ from hivjax.data.measures import MEASURES
 from hivjax.ensemble.members import describe_failures, tally
 from hivjax.report import figures
 from hivjax.report.findings import allows_bias
-from hivjax.report.folder import CALIBRATIONS, Results
+from hivjax.results.folder import CALIBRATIONS, Results
 
 MOST_ROWS = 20
 NO_POSTERIOR = (
@@ -55,9 +56,10 @@ def sections(results: Results) -> Iterator[Section]:
     calibrations = [name for name in CALIBRATIONS if name in results]
     if "scenarios" in results:
         calibration = results[calibrations[0]] if calibrations else None
-        yield Section("scenarios", "ART scenarios", list(_scenarios(results["scenarios"], calibration)))
-    if "scenarios" in results or "tpaf" in results:
-        yield Section("attribution", "Who transmits", list(_attribution(results)))
+        parts = _scenarios(results["scenarios"], calibration)
+        yield Section("scenarios", presentation(results["scenarios"]).title, [part for part in parts if part])
+    if parts_on_sources := list(_attribution(results)):
+        yield Section("attribution", "Who transmits", parts_on_sources)
     for name in calibrations:
         yield Section(name, TITLES[name], list(_calibration(name, results[name])))
     if "sensitivity" in results:
@@ -68,50 +70,44 @@ def lines(result: xr.Dataset, key: str) -> list[str]:
     return str(result.attrs.get(key, "")).splitlines()
 
 
-def _scenarios(result: xr.Dataset, calibration: xr.Dataset | None) -> Parts:
-    count = good_sets(result).sizes["member"]
+def _scenarios(result: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[str | Picture | Table | None]:
+    count, shown = good_sets(result).sizes["member"], presentation(result)
 
-    def like(what: str) -> str:
-        return f" The counterpart of {what} in Shafer et al. 2014." if is_paper(result) else ""
+    def picture(name: str, caption: str, *more: xr.Dataset | None) -> Picture:
+        figure = getattr(figures, name)(result, *more)
+        return Picture(name, figure, f"{caption} {shown.counterparts.get(name, '')}".strip())
 
     mean = f", as the mean of {count:,} parameter sets" if count > 1 else ""
     bands = " Bands show the spread across the sets." if count > 1 and result.sizes["case"] <= 3 else ""
     yield from lines(result, "notes")
     if failures := describe_failures(tally(result["status"].values)):
         yield f"{failures} Their sets are left out."
-    yield Picture(
-        "scenario_prevalence",
-        figures.scenario_prevalence(result),
-        f"Projected prevalence{mean}.{bands}{like('Figure 2')}",
-    )
+    yield picture("scenario_prevalence", f"Projected {main_quantity(result)}{mean}.{bands}")
     yield scenario_table(result)
     table = prevalence_table(result)
-    yield table._replace(caption=f"{table.caption}.{like('Table 2')}")
-    yield Picture(
-        "scenario_incidence",
-        figures.scenario_incidence(result),
-        f"Projected incidence{mean}.{bands}{like('Figure 4')}",
+    yield table._replace(caption=f"{table.caption}. {shown.counterparts.get('prevalence_table', '')}".strip())
+    yield published_table(result, (result if calibration is None else calibration).attrs["data"])
+    if "incidence" in result:
+        yield picture("scenario_incidence", f"Projected incidence{mean}.{bands}")
+    need = " People in need of ART are those on it or in a stage that is eligible for it." * (
+        "in_need_of_art" in result
     )
-    yield Picture(
+    yield picture(
         "impact",
-        figures.impact(result),
-        f"Each case {against(result)}, paired within each parameter set. Counts are of all ages. "
-        "People in need of ART are those on it or in a stage that is eligible for it.",
+        f"Each case {shown.against}, paired within each parameter set. Counts are of all ages.{need}",
     )
     yield outcome_table(result)
     if count > 1:
         yield f"The sets are from {result.attrs['sets']}. {NO_POSTERIOR}"
-    yield Picture(
-        "prevalence_by_sex",
-        figures.prevalence_by_sex(result, calibration),
-        f"The epidemics that the scenarios start from, with any data of the same sex and ages.{like('Figure 3')}",
-    )
+    if "prevalence" in result and "sex" in result["prevalence"].dims:
+        caption = "The epidemics that the scenarios start from, with any data of the same sex and ages."
+        yield picture("prevalence_by_sex", caption, calibration)
 
 
 def _attribution(results: Results) -> Parts:
-    if "scenarios" in results:
-        ages = ages_of(results["scenarios"])
-        caption = f"New infections at ages {ages} by the partner's stage, as the mean over the sets."
+    if "attribution" in results.get("scenarios", ()) and "source" in results["scenarios"]["attribution"].dims:
+        ages = ages_of(results["scenarios"], " at ages ") * (presentation(results["scenarios"]).sources != {})
+        caption = f"New infections{ages} by their source, as the mean over the sets."
         yield Picture("attribution", figures.attribution(results["scenarios"]), caption)
     if "tpaf" in results:
         result = results["tpaf"]

@@ -10,14 +10,14 @@ import pytest
 import xarray as xr
 
 import hivjax
-from hivjax.analysis.cases import cases_of, changed, notes_on, plan_of
+from hivjax.analysis.cases import changed, plan_of
 from hivjax.analysis.impact import impact_summary, prevalence_table
 from hivjax.analysis.scenarios import write_scenarios
-from hivjax.analysis.sets import spread
-from hivjax.config.scenarios import EXAMPLE
+from hivjax.analysis.sets import summarise
 from hivjax.models.activity import schedules
 from hivjax.models.activity.model import ActivityModel
 from hivjax.models.activity.setting import Setting
+from hivjax.models.activity.template import EXAMPLE
 from tests.analysis.shared_runs import AWKWARD, OWN, SETS, activity, own, paper
 
 SEXES = ["male", "female"]
@@ -25,7 +25,8 @@ SEXES = ["male", "female"]
 
 def test_the_cases_are_those_of_table_1():
     columns = changed(
-        cases_of(activity(), plan_of(activity())),
+        activity(),
+        plan_of(activity()).cases,
         {k: np.array([x]) for k, x in activity().space.defaults.items()},
     )
     names = ("art_transmission", "art_first_stage", "art_rate", "art_partner_increase")
@@ -89,8 +90,10 @@ def test_courses_with_different_years_and_jumps_share_a_batch():
         "a": {"art_rate": [[2005, 0.2], [2010, 0.7], [2010, 0.1]]},
         "b": {"art_rate": [[2007, 1]], "partner_factor": [[2000, 0.5], [2020, 2.5]]},
     }
-    cases = cases_of(activity(), plan_of(activity(), definitions))
-    columns = changed(cases, {name: jnp.array([x]) for name, x in activity().space.defaults.items()})
+    cases = plan_of(activity(), definitions).cases
+    columns = changed(
+        activity(), cases, {name: jnp.array([x]) for name, x in activity().space.defaults.items()}
+    )
     usual = 0.97 * 1.02
     for year, rates, factor in [
         (2004, [0, 0, 0], 0.9),
@@ -165,7 +168,7 @@ def test_a_set_that_fails_is_left_out_of_every_summary():
 
 
 def test_few_sets_give_their_range_and_many_their_central_95_percent():
-    few, many = (spread(xr.DataArray(np.linspace(0, 100, count), dims="member")) for count in (11, 201))
+    few, many = (summarise(xr.DataArray(np.linspace(0, 100, count), dims="member")) for count in (11, 201))
     assert (float(few.lower), float(few.upper)) == (0, 100)
     assert (float(many.lower), float(many.upper)) == pytest.approx((2.5, 97.5))
 
@@ -175,16 +178,16 @@ def test_the_example_in_a_config_file_is_what_is_run(tmp_path):
     (path := tmp_path / "own.toml").write_text(text)
     model = hivjax.load_model(config=path)
     plan = plan_of(model, population=10)
-    assert [case.label for case in cases_of(model, plan)] == ["baseline", *tomllib.loads(text)["scenarios"]]
+    assert [case.label for case in plan.cases] == ["baseline", *tomllib.loads(text)["scenarios"]]
     assert (plan.impact.comparator, plan.impact.horizon, plan.impact.population) == ("late start", 2030, 10)
 
 
 def test_a_setting_per_act_keeps_its_own_transmission_on_art():
     model = ActivityModel(Setting(acts=np.full((2, 3, 120), 20.0)))
-    cases = cases_of(model, plan := plan_of(model))
-    found = changed(cases, {"art_transmission": np.array([1e-4])})["art_transmission"]
+    plan = plan_of(model)
+    found = changed(model, plan.cases, {"art_transmission": np.array([1e-4])})["art_transmission"]
     assert [found[0], found[5]] == pytest.approx([1e-4, 4e-4])
-    assert "per act" in notes_on(model, plan, cases)[0]
+    assert "per act" in plan.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -208,6 +211,38 @@ def test_bad_scenarios_are_refused(definition, options, message):
         hivjax.scenarios(activity(), None, {"x": definition}, **options)
 
 
-def test_other_models_have_no_scenarios():
-    with pytest.raises(hivjax.InputError, match="for the activity model, not the turnover"):
+def test_a_model_without_built_in_scenarios_says_how_to_define_some():
+    with pytest.raises(hivjax.InputError, match=re.escape("Define some under [scenarios]")):
         hivjax.scenarios("turnover")
+
+
+@pytest.mark.parametrize(
+    ("model", "change", "until", "everyone"),
+    [
+        ("turnover", {"treatment_rate": 0.15}, 60, {"group": "all"}),
+        ("partnership", {"concurrency_end_year": 1992}, 1996, {"sex": "both"}),
+    ],
+)
+def test_any_models_scenario_is_its_simulation_with_the_parameters_changed(
+    model, change, until, everyone, tmp_path
+):
+    model = hivjax.load_model(model)
+    result = hivjax.scenarios(model, None, {"{changed}": {"set": change}}, until=until, out=tmp_path)
+    sets = {name: [model.space[name].default, value] for name, value in change.items()}
+    runs = hivjax.simulate(model, sets, until=until, quantities=["prevalence", "cumulative_infections"])
+    runs = runs.sel(time=until, **everyone)
+    found = result.sel(case="{changed}", time=until, member=0)
+    before, after = runs["prevalence"].values
+    assert float(found["percent_change"]) == pytest.approx(100 * (after / before - 1), rel=1e-3)
+    assert float(found["infections_averted"]) == pytest.approx(
+        -np.diff(runs["cumulative_infections"])[0], rel=1e-3
+    )
+    assert list(pd.read_csv(tmp_path / "impact.csv").columns[:4]) == [
+        "scenario",
+        "year",
+        "member",
+        "percent_change",
+    ]
+    assert "“{changed}” lowers incidence" in hivjax.write_report(tmp_path).read_text(encoding="utf-8")
+    with pytest.raises(hivjax.InputError, match="reports no `population`"):
+        hivjax.scenarios(model, None, {"x": {"set": change}}, population=10)

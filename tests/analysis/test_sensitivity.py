@@ -9,7 +9,7 @@ import hivjax
 from hivjax import Model, Parameter, Quantity, Run, Space, Status
 from hivjax.analysis.outputs import quantity_output
 from hivjax.ensemble.members import bounds_of, members_of
-from hivjax.ensemble.pools import evaluate
+from hivjax.execution.pools import evaluate
 from hivjax.models.activity.model import ActivityModel
 from tests.analysis.shared_runs import SETS, activity, paper
 from tests.toy import Logistic, logistic, toy_data

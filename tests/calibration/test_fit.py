@@ -220,7 +220,7 @@ def test_a_job_that_cannot_run_is_refused(data):
 
 
 def test_the_commands_chain_through_a_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("hivjax.config.loading._built_in", lambda *_, **__: Logistic())
+    monkeypatch.setattr("hivjax.models.loading._built_in", lambda *_, **__: Logistic())
     toy_data(tmp_path, **TRUTH)
     shared = ["--data", str(tmp_path / "toy.csv"), "--out", str(tmp_path), "--set", "midpoint=1996"]
     fitted = CliRunner().invoke(app, ["fit", "--starts", "2", *shared], catch_exceptions=False)

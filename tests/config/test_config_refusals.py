@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from hivjax import InputError, load_model
-from hivjax.config.template import write_config
+from hivjax.models.template import write_config
 from hivjax.models.turnover.adjacent import adjacent_rates
 
 MOVE = '[[{}]]\nfrom = "{}"\nto = "{}"\nrate = {}\n'.format

@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 
 from hivjax import InputError, load_model
-from hivjax.config.schema import Config, SettingFile
-from hivjax.config.template import write_config
-from hivjax.config.toml import Section
 from hivjax.ensemble.identity import model_identity
+from hivjax.models.activity.schema import ActivityFile
+from hivjax.models.template import write_config
 
 
 @pytest.fixture
@@ -52,13 +51,7 @@ def test_the_commented_examples_work(template, load):
 
 
 def test_every_key_is_shown(template):
-    sections = [
-        Config,
-        *(f.default for f in SettingFile.model_fields.values() if isinstance(f.default, Section)),
-    ]
-    keys = {
-        key for section in sections for key in (section if section is Config else type(section)).model_fields
-    }
+    keys = {*ActivityFile.model_fields, *ActivityFile.homes()}
     assert [key for key in keys if not re.search(rf"(?m)^(# ?)?\[*{key}(\]|\.| =)", template)] == []
 
 

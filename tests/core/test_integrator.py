@@ -1,13 +1,11 @@
-from functools import partial
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 from hivjax import InputError, integrate
+from hivjax._xla.compiling import jit
 from hivjax.core.integrator import STABILITY_LIMIT, march, plan_steps
-from hivjax.ensemble.batches import jit
 
 
 @pytest.fixture(autouse=True)
@@ -66,30 +64,6 @@ def test_a_start_on_the_edge_of_a_span_has_its_whole_gradient(start):
         return integrate(lambda y, t0, t1: -y, jnp.ones(()), [1.0, 2.0], 0.05, start=start, earliest=0)[-1]
 
     assert jax.grad(solve)(start) == pytest.approx(np.exp(start - 2), rel=1e-5)
-
-
-def test_declaring_a_model_homogeneous_changes_no_value_and_no_derivative():
-    def solve(homogeneous, x):
-        start, rate = x[:2], x[2]
-
-        def field(everyone, time):
-            def derivative(state):
-                well, ill = state
-                infections = rate * time * well * ill / everyone
-                return -infections, infections - ill
-
-            return derivative
-
-        state, steps = (jnp.ones(2), jnp.full(2, 0.1)), plan_steps(0, [1.0, 2.0], 0.4)
-        return march(field, sum, jnp.add, state, steps, start, lambda y, t: y[1], homogeneous)
-
-    def transformed(function):
-        every = (function, jax.jacfwd(function), jax.jacrev(function), jax.hessian(function))
-        return [jax.jit(one)(jnp.array([0.3, 1.2, 1.5])) for one in every]
-
-    for found, expected in zip(*(transformed(partial(solve, flag)) for flag in (True, False)), strict=True):
-        assert np.any(expected)
-        np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-13)
 
 
 def test_the_stability_limit_is_where_decay_stops_decaying():

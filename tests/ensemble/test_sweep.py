@@ -11,7 +11,7 @@ from hivjax import InputError, Parameter, Space, Status
 from hivjax.data.measures import MEASURES
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.identity import digest
-from tests.ensemble.driver import SAMPLES
+from tests.driver import SAMPLES
 from tests.toy import Logistic, logistic, toy_data
 
 

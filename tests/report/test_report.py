@@ -13,9 +13,9 @@ import hivjax
 from hivjax import figures
 from hivjax.analysis.impact import prevalence_table
 from hivjax.analysis.scenarios import write_scenarios
-from hivjax.data.netcdf import write_result
 from hivjax.report.figures.style import wilson
 from hivjax.report.findings import findings
+from hivjax.results.netcdf import write_result
 from tests.analysis.shared_runs import AWKWARD, own, paper
 from tests.toy import Logistic, toy_data
 

@@ -1,5 +1,5 @@
-"""The activity model of Shafer et al. 2014: sex, age, activity group and HIV state.
+"""The activity model of Shafer et al. 2014: people by sex, age, sexual activity and HIV state.
 
-It has two layers. `rates` holds the general inputs of the paper's Appendix I, which `mixing`, `infection`,
-`dynamics`, `start` and `outputs` read. `parameters`, `setting` and `table_s1` are one way to fill them in.
+Read `states` (the compartments and the flows between them) and then `equations` (Appendix I of the paper).
+`fast` is the same model laid out for the compiler, and is what sweeps and fits run.
 """

@@ -14,5 +14,6 @@ ASSUMPTIONS = (
     "in the shares in which girls are born into them.",
     "The rise in partners that comes with ART builds up over two years, like the other behaviour changes. "
     "ART enrolment starts at once.",
-    "Nobody moves between activity levels unless durations or rates are given: the paper prints none.",
+    "The paper prints no rates of moving between activity levels, so they are 0 unless given. Their ranges in the "
+    "shafer-2014 setting were inferred from the paper's Table 2.",
 )

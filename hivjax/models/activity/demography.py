@@ -64,7 +64,7 @@ def overlap(edges: Float[np.ndarray, " edge"]) -> Float[np.ndarray, "age year_of
 def stable_shape(
     growth: float, ageing: Float[np.ndarray, " age"], mortality: Float[np.ndarray, "*sex age"]
 ) -> Float[np.ndarray, "*sex age"]:
-    """People in each age group for one birth a year."""
+    """The people in each age group of a stable population that has one birth a year."""
     return np.cumprod(ageing / (growth + ageing + mortality), axis=-1) / ageing
 
 
@@ -73,7 +73,7 @@ def growth_rate(
     mortality: Float[np.ndarray, " age"],
     daughters: Float[np.ndarray, " age"],
 ) -> float:
-    """The rate at which women, with their `mortality` and `daughters` a year, exactly replace their births."""
+    """The growth rate of the stable population, from women's death rates and their `daughters` a year (Lotka)."""
 
     def surplus(growth: float) -> float:
         return (stable_shape(growth, ageing, mortality) * daughters).sum() - 1

@@ -72,6 +72,7 @@ _MIGRATION = {"mid_to_high_rate": (0, 0.05), "high_to_mid_rate": (0, 0.3)}
 
 
 def _of_levels(levels: tuple[str, ...]) -> Iterator[Parameter]:
+    """The parameters that are named after activity levels."""
     lowest, *upper = levels
     for level in reversed(upper or levels):
         for sex in ("male", "female"):

@@ -1,8 +1,9 @@
-"""Combinations of parameters that cannot be: refused beforehand where possible, and measured inside a run."""
+"""Impossible combinations of parameters. They are refused before a run where possible, and measured inside it."""
 
 import itertools
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,8 +12,9 @@ from jaxtyping import Array, Float
 from hivjax.core.errors import InputError
 from hivjax.core.model import Params
 from hivjax.core.parameters import Interval
+from hivjax.models.activity.inputs import level_shares, turnover_rates
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.table_s1 import level_shares, transmission, turnover_rates
+from hivjax.models.activity.states import STATES
 
 # The probabilities of transmission are linear in each of these, so their extremes lie at corners.
 _TRANSMISSION = (
@@ -25,26 +27,34 @@ _TRANSMISSION = (
 )
 
 
-def _probabilities(setting: Setting, params: Mapping) -> Float[Array, "sex source member"]:
-    """The probabilities of transmission to the most susceptible of each sex."""
-    factor = setting.susceptibility
-    return transmission(params) * (1 if factor is None else factor.max((1, 2))[:, None, None])
+def _probabilities(setting: Setting, params: Mapping) -> list:
+    """Each infected state's probabilities of transmission, to the most susceptible of each sex."""
+    factors = (1, 1) if setting.susceptibility is None else setting.susceptibility.max((1, 2))
+    pairs = (state.transmission(params) for state in STATES if state.transmission)
+    return [probability * factor for pair in pairs for probability, factor in zip(pair, factors, strict=True)]
 
 
-def violation(setting: Setting, params: Params, turnover: bool) -> Float[Array, " member"]:
+def violation(setting: Setting, params: Params, turnover: bool) -> Float[Array, "*member"]:
     """By how far probabilities or shares exceed 1, or a rate of turnover falls below 0, beyond rounding."""
-    over = [_probabilities(setting, params).max((0, 1)) - 1, -level_shares(setting, params)[0] - 1e-6]
+    over = [
+        reduce(jnp.maximum, _probabilities(setting, params)) - 1,
+        -level_shares(setting, params)[0] - 1e-6,
+    ]
     if turnover:
         over.append(-turnover_rates(setting, params).min((0, 1)) - 1e-7)
     return jnp.maximum(jnp.stack(over), 0).sum(0)
 
 
 def check_bounds(setting: Setting, bounds: Mapping[str, Interval]) -> None:
+    """Refuse `bounds` within which shares or probabilities can exceed 1, or no stays can hold together."""
     shares = [f"{level}_share" for level in setting.levels[1:]]
     if (most := sum(bounds[name][1] for name in shares)) > 1 + 1e-9:
         raise InputError(f"{' + '.join(shares)} can reach {most:g}; shares of births must not sum above 1.")
     corners = np.array(list(itertools.product(*(bounds[name] for name in _TRANSMISSION))))
-    probabilities = _probabilities(setting, dict(zip(_TRANSMISSION, corners.T, strict=True)))
+    params = {name: ends[0] for name, ends in bounds.items()} | dict(
+        zip(_TRANSMISSION, corners.T, strict=True)
+    )
+    probabilities = np.array(np.broadcast_arrays(*_probabilities(setting, params)))
     if probabilities.max() > 1:
         raise InputError(
             f"a probability of transmission can reach {probabilities.max():.3g}, which is over 1. "
@@ -58,7 +68,8 @@ def check_bounds(setting: Setting, bounds: Mapping[str, Interval]) -> None:
 def check_turnover(levels: tuple[str, ...], bounds: Mapping[str, Interval]) -> list[str]:
     """Refuse durations that can never all hold, and name those that sometimes cannot.
 
-    A level loses share/years a year: what goes up replaces those who came down, and the rest go down.
+    Each year, share / years of the population leaves a level. Enough of them move up to replace those who came
+    down from the level above, and the rest, who must not be negative, move down.
     """
     least = most = 0.0
     names: list[str] = []

@@ -4,11 +4,12 @@ Each is made of ramps, averaged exactly over a step. A jump or a kink inside a s
 accuracy, and results stay differentiable in the year it happens.
 """
 
+from typing import NamedTuple
+
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from hivjax.core.model import Params
-from hivjax.models.activity.rates import Forcing, PerMember
 
 CHANGE_YEARS = 2.0
 
@@ -17,6 +18,23 @@ CHANGE_YEARS = 2.0
 YEARS = "schedule_years"  # (member, knot), not falling; a repeated year makes a jump
 ART_RATE = "schedule_art_rate"  # (member, knot, sex), added to `art_rate`
 PARTNER_FACTOR = "schedule_partner_factor"  # (member, knot), on top of the other changes
+NAMES = (YEARS, ART_RATE, PARTNER_FACTOR)
+
+PerMember = Float[Array, "*member"]
+
+
+class Forcing(NamedTuple):
+    """The inputs that change with time.
+
+    Attributes:
+        partner_factor: Multiplies everyone's desired partners.
+        art_rate: ART starts a year among men and among women, in each eligible stage.
+        muting: 1 once the group of a tPAF has stopped transmitting, and 0 before.
+    """
+
+    partner_factor: PerMember
+    art_rate: Float[Array, " sex *member"]
+    muting: PerMember | float = 0.0
 
 
 def mean_ramp(
@@ -37,6 +55,7 @@ def mean_ramp(
 def _scheduled(
     t0: Array, t1: Array, years: Array, values: Float[Array, "member knot"], before: float
 ) -> Array:
+    """The mean from t0 to t1 of the line through `values` at `years`, which is `before` until the first."""
     starts = jnp.concatenate([years[:, :1], years[:, :-1]], axis=1).T
     rises = jnp.diff(values, axis=1, prepend=before).T
     return before + (rises * mean_ramp(t0, t1, starts, years.T - starts)).sum(0)
@@ -62,4 +81,5 @@ def forcing_between(params: Params, muting_start: PerMember | float | None, t0: 
 
 
 def highest_art_rate(params: Params) -> PerMember:
+    """The rate of starting ART at its peak, in either sex."""
     return params["art_rate"] + (params[ART_RATE].max((1, 2)) if YEARS in params else 0)

@@ -8,13 +8,22 @@ import numpy as np
 from jaxtyping import Float
 
 from hivjax.core.parameters import Interval
-from hivjax.models.activity.demography import OLDEST, brass_mortality, by_year, growth_rate, overlap
+from hivjax.models.activity.demography import (
+    OLDEST,
+    brass_mortality,
+    by_year,
+    growth_rate,
+    overlap,
+    stable_shape,
+)
 
 # Table S1 of Shafer et al. 2014. Each rate holds from its age until the next.
 FERTILITY = {15: 0.180, 20: 0.333, 30: 0.275, 35: 0.211, 40: 0.079, 45: 0.028, 50: 0.0}
 MALE_DEBUT = {0: 0.032, 16: 0.128, 20: 0.214, 25: 0.160, 29: 0.096}
 FEMALE_DEBUT = {0: 0.023, 16: 0.138, 20: 0.253, 25: 0.184, 29: 0.161}
 LIFE_EXPECTANCY = (66.0, 69.0)
+# Counts are for a population of this size in this year, where trajectories begin.
+POPULATION, FIRST_YEAR = 1e6, 1970.0
 
 BySexAndYear = Float[np.ndarray, "sex year_of_age"]
 ByGroupAndYear = Float[np.ndarray, "sex level year_of_age"]
@@ -29,7 +38,7 @@ class Setting:
         desire_decline: Desired partner rates fall by this share a year of age, from `decline_age`.
         stage_years: Mean years to leave stages 1, 2 and 3 for the next.
         art_settling_rate: The rate from new on ART to stable on ART.
-        transitions: Further rates between infected states.
+        transitions: Rates from one infected state to another, by their names, on top of `states.FLOWS`.
         migration: Rates between levels, for the active.
         acts: Acts in a partnership. Given these, transmission probabilities are for one act.
         susceptibility: A factor on the probability of being infected.
@@ -57,7 +66,7 @@ class Setting:
     seed_ages: Interval = (20, 29)
     stage_years: tuple[float, float, float] = (5 / 12, 7.0, 1.5)
     art_settling_rate: float = 0.5
-    transitions: Mapping[tuple[int, int], BySexAndYear] = field(default_factory=dict)
+    transitions: Mapping[tuple[str, str], BySexAndYear] = field(default_factory=dict)
     migration: Float[np.ndarray, "sex old new year_of_age"] | None = None
     acts: ByGroupAndYear | None = None
     susceptibility: ByGroupAndYear | None = None
@@ -65,6 +74,7 @@ class Setting:
 
     @cached_property
     def ageing(self) -> Float[np.ndarray, " age"]:
+        """The yearly rate of leaving each age group for the next."""
         return 1 / np.diff(self.age_edges)
 
     @cached_property
@@ -74,10 +84,24 @@ class Setting:
 
     @cached_property
     def growth(self) -> float:
+        """The yearly growth rate of the stable population, before HIV."""
         daughters = (1 - self.male_births) * self.grouped(self.fertility)
         return growth_rate(self.ageing, self.grouped(self.mortality[1]), daughters)
 
+    @cached_property
+    def first_births(self) -> float:
+        """Births a year in `FIRST_YEAR`, when the stable population numbers `POPULATION`."""
+        men, women = stable_shape(self.growth, self.ageing, self.grouped(self.mortality)).sum(1)
+        return POPULATION / (self.male_births * men + (1 - self.male_births) * women)
+
+    @cached_property
+    def desire_by_age(self) -> Float[np.ndarray, " age"]:
+        """The factor on desired partners in each age group."""
+        years_of_decline = np.maximum(np.arange(OLDEST) + 1 - self.decline_age, 0)
+        return self.grouped((1 - self.desire_decline) ** years_of_decline)
+
     def grouped(self, values: Float[np.ndarray, "*batch year_of_age"]) -> Float[np.ndarray, "*batch age"]:
+        """Values for single years of age, averaged over each age group."""
         return values @ self.averaging.T
 
     def share_aged(self, ages: Interval) -> Float[np.ndarray, " age"]:

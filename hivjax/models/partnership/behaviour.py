@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from scipy.special import roots_sh_legendre
 
-from hivjax.core.fusion import gradient_stored
+from hivjax._xla.fusion import gradient_stored
 from hivjax.core.model import Params
 from hivjax.models.partnership.arrays import across, at_most, by_sex, einsum, ratio, tally
 from hivjax.models.partnership.setting import Setting, age_curve

@@ -9,8 +9,8 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, Float
 
-from hivjax.core.errors import InputError
-from hivjax.core.fusion import gradient_stored
+from hivjax._xla.fusion import gradient_stored
+from hivjax.core.errors import InputError, option
 from hivjax.core.limits import check_limit
 from hivjax.core.model import Model, Params, Request, Run, Series, Status
 from hivjax.models.partnership import behaviour, demography, infection, outputs
@@ -87,6 +87,7 @@ class PartnershipModel(Model):
         return _breach(params, start(params, fresh(self.setting)).shortage)
 
     def run(self, params: Params, request: Request) -> Run:
+        params = self.space.completed(params)
         for time in request.times:
             self.check_time(time)
         setting = fresh(self.setting)
@@ -95,7 +96,7 @@ class PartnershipModel(Model):
         # Infections are counted over the year ahead, so they take one year more.
         years = int(reported[-1]) + ("infections" in needed)
         cycles = cycles_a_year(request.step)
-        check_limit("steps in a run", years * cycles, "--step")
+        check_limit("steps in a run", years * cycles, option("step"))
         by_source = any(series.source != "all" for series in request.series)
 
         people, children, baseline, shortage = start(params, setting)

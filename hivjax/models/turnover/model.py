@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from hivjax._xla.fusion import total
 from hivjax.core.errors import InputError
-from hivjax.core.fusion import total
 from hivjax.core.integrator import STABILITY_LIMIT, integrate
 from hivjax.core.model import Model, Params, Quantity, Request, Run, Series, Status, share
 from hivjax.core.parameters import Interval
@@ -68,6 +68,7 @@ class TurnoverModel(Model):
     )
 
     def run(self, params: Params, request: Request) -> Run:
+        params = self.space.completed(params)
         sizes, solved = jnp.array(SHARES), turnover_rates(params)
         rates = jnp.where(solved < 0, 0, solved)
         contacts, leaving = by_group(params, "contact"), rates.sum(axis=1)

@@ -4,35 +4,38 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from hivjax.analysis.impact import is_paper
-from hivjax.analysis.sets import good_sets, spread
+from hivjax.analysis.impact import presentation
+from hivjax.analysis.sets import good_sets, summarise
 from hivjax.report.figures import style
-from hivjax.report.figures.projections import case_name, checked, recent
+from hivjax.report.figures.projections import case_names, checked, recent
 
 MOST_PANELS = 12
-SOURCE_NAMES = {
-    **{f"stage{stage}": f"stage {stage}" for stage in (1, 2, 3, 4)},
-    "art_new": "new on ART, from stages 1-3",
-    "art_new_aids": "new on ART, from stage 4",
-    "art_stable": "stable on ART",
-}
-SOURCE_COLOURS = (style.RED, style.ORANGE, style.YELLOW, style.PURPLE, style.GREEN, style.INK, style.SKY)
-# No ART, late ART, and the scenario for which the paper gives its attribution.
-PAPER_CASES = ["1:0", "1:1", "5:0"]
+SOURCE_COLOURS = (
+    style.RED,
+    style.ORANGE,
+    style.YELLOW,
+    style.PURPLE,
+    style.GREEN,
+    style.INK,
+    style.SKY,
+    style.GREY,
+)
 
 
 def attribution(result: xr.Dataset) -> Figure:
-    """New infections by the partner's stage, as the mean over the sets of a result of `scenarios`."""
+    """New infections by their source, as the mean over the sets of a result of `scenarios`."""
+    style.need(result, "attribution", "scenarios, for a model that reports attribution")
     result = recent(checked(result))
-    labels = PAPER_CASES if is_paper(result) else result["case"].values.tolist()[:MOST_PANELS]
+    shown = presentation(result)
+    labels = shown.featured.get("attribution", result["case"].values.tolist()[:MOST_PANELS])
     figure, axes = style.panels(len(labels), 3, (3.2, 3.0), sharey=True)
     for at, (panel, label) in enumerate(zip(axes, labels, strict=True)):
         shares = 100 * result["attribution"].sel(case=label).mean("member").transpose("source", "time")
-        names = [SOURCE_NAMES[source] for source in shares["source"].values]
+        names = [shown.sources.get(source, style.plain(source)) for source in shares["source"].values]
         panel.stackplot(shares["time"], shares.values, labels=names, colors=SOURCE_COLOURS, lw=0)
         style.over_time(panel, shares["time"].values, "" if at % 3 else "Share of new infections (%)")
         panel.set_ylim(0, 100)
-        style.title(panel, case_name(result.sel(case=label)))
+        style.title(panel, case_names(result)[label])
     style.legend(figure)
     return figure
 
@@ -70,7 +73,7 @@ def sensitivity(result: xr.Dataset) -> Figure:
     axes[0].set(xlabel="Sobol index (share of variance)", ylim=(len(rows) - 0.4, -0.6))
 
     if elasticity.size:
-        mean, _, lower, upper = spread(elasticity.sortby(-abs(elasticity.mean("member"))))
+        mean, _, lower, upper = summarise(elasticity.sortby(-abs(elasticity.mean("member"))))
         rows = np.arange(len(mean))
         axes[1].barh(rows, mean, 0.6, color=style.SKY)
         axes[1].hlines(rows, lower, upper, color=style.INK, lw=1)

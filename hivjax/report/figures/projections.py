@@ -1,4 +1,6 @@
-"""Figures of ART scenarios: the counterparts of Figures 2, 3 and 4 in Shafer et al. 2014, and the impact."""
+"""Figures of scenarios: their courses over time, and their impact."""
+
+import string
 
 import numpy as np
 import xarray as xr
@@ -6,8 +8,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from hivjax.analysis.impact import ages_of, is_paper, level_name
-from hivjax.analysis.sets import good_sets, interval_name, spread
+from hivjax.analysis.impact import ages_of, for_whom, main_quantity, presentation
+from hivjax.analysis.sets import good_sets, interval_name, summarise
 from hivjax.report.figures import style
 from hivjax.report.figures.calibration import assessment_of
 
@@ -15,8 +17,8 @@ YEARS_BEFORE = 14
 LEVEL_COLOURS = (style.INK, style.SKY, style.GREEN, style.ORANGE, style.PURPLE)
 SEX_LINES = {"female": "-", "male": "--"}
 AXES = {
-    "prevalence": (100, "Prevalence, ages {} (%)"),
-    "incidence": (1000, "Incidence, ages {}\n(per 1,000 person-years)"),
+    "prevalence": (100, "Prevalence{} (%)"),
+    "incidence": (1000, "Incidence{}\n(per 1,000 person-years)"),
 }
 
 
@@ -25,10 +27,9 @@ def checked(result: xr.Dataset) -> xr.Dataset:
     return good_sets(result)
 
 
-def case_name(case: xr.Dataset) -> str:
-    if not is_paper(case):
-        return style.plain(case["case"].item(), 32)
-    return f"Scenario {case['scenario'].item()}, {level_name(case)}" if case["case_art_rate"] else "No ART"
+def case_names(result: xr.Dataset) -> dict[str, str]:
+    shown = presentation(result)
+    return {label: name if shown.variants else style.plain(name, 32) for label, name in shown.names.items()}
 
 
 def recent(result: xr.Dataset) -> xr.Dataset:
@@ -37,8 +38,10 @@ def recent(result: xr.Dataset) -> xr.Dataset:
 
 
 def _scaled(result: xr.Dataset, quantity: str) -> tuple[xr.DataArray, str]:
+    if quantity not in AXES:
+        return result[quantity], style.plain(result[quantity].attrs["long_name"], 30)
     scale, label = AXES[quantity]
-    return scale * result[quantity], label.format(ages_of(result))
+    return scale * result[quantity], label.format(ages_of(result, ", ages "))
 
 
 def _height(colour: str) -> int:
@@ -47,17 +50,18 @@ def _height(colour: str) -> int:
 
 
 def scenario_prevalence(result: xr.Dataset) -> Figure:
-    """Figure 2: mean prevalence among women and men, in a panel for each of the six sets; or your own scenarios."""
+    """Mean prevalence in each case: a panel for each sex or group, or for each scenario if it has variants."""
     result = recent(checked(result))
-    if not is_paper(result):
-        return _by_sex(result, "prevalence", result["case"].values.tolist())
+    if not (variants := presentation(result).variants):
+        return _by_people(result, main_quantity(result), "scenario_prevalence")
     values, label = _scaled(result, "prevalence")
-    figure, axes = style.panels(6, 2, (5.1, 2.9), sharey="row")
-    for number, (panel, letter) in enumerate(zip(axes, "ABCDEF", strict=True), 1):
+    numbers = np.unique(result["scenario"])
+    figure, axes = style.panels(len(numbers), 2, (5.1, 2.9), sharey="row")
+    for number, panel, letter in zip(numbers, axes, string.ascii_uppercase, strict=False):
         own = values.isel(case=values["scenario"].values == number).mean("member")
         for case, colour in zip(own, LEVEL_COLOURS, strict=False):
             for sex, line in SEX_LINES.items():
-                name = level_name(case) if sex == "female" else None
+                name = variants[case["case"].item()] if sex == "female" else None
                 panel.plot(
                     case["time"],
                     case.sel(sex=sex),
@@ -82,21 +86,26 @@ def scenario_prevalence(result: xr.Dataset) -> Figure:
 
 
 def scenario_incidence(result: xr.Dataset) -> Figure:
-    """Figure 4: incidence among women and men without ART and in scenario 5; or in your own scenarios."""
-    result = recent(checked(result))
-    labels = result["case"].values.tolist()
-    shown = [labels[0], *(x for x in labels if x.startswith("5:"))] if is_paper(result) else labels
-    return _by_sex(result, "incidence", shown)
+    """Mean incidence in each case, or in those that the model's paper shows, with a panel for each sex or group."""
+    style.need(result, "incidence", "scenarios, for a model that reports incidence")
+    return _by_people(recent(checked(result)), "incidence", "scenario_incidence")
 
 
-def _by_sex(result: xr.Dataset, quantity: str, labels: list[str]) -> Figure:
+def _by_people(result: xr.Dataset, quantity: str, name: str) -> Figure:
+    labels = presentation(result).featured.get(name, result["case"].values.tolist())
     values, label = _scaled(result, quantity)
-    figure, axes = style.panels(2, 2, (4.6, 3.2 + 0.07 * len(labels)), sharey=True)
+    parts = {"": values}
+    for axis in set(values.dims) - {"case", "member", "time"}:
+        known = values.dropna(str(axis), how="all")[axis].values.tolist()
+        known = list(SEX_LINES) if set(SEX_LINES) <= set(known) else known
+        parts = {style.PEOPLE.get(one, style.plain(one)): values.sel({axis: one}) for one in known}
+    size = (4.6, 3.2 + 0.07 * len(labels))
+    figure, axes = style.panels(len(parts), 2, size, sharey=len(parts) <= 2)
     colours = (style.INK, *style.COLOURS[:-1])
     lines = {}
-    for panel, sex in zip(axes, SEX_LINES, strict=True):
+    for panel, (people, own) in zip(axes, parts.items(), strict=True):
         for at, case in enumerate(labels):
-            mean, _, lower, upper = spread(values.sel(case=case, sex=sex))
+            mean, _, lower, upper = summarise(own.sel(case=case))
             turn, place = divmod(at, len(colours))
             (lines[case],) = panel.plot(
                 mean["time"],
@@ -109,24 +118,25 @@ def _by_sex(result: xr.Dataset, quantity: str, labels: list[str]) -> Figure:
             # More bands than this would hide each other.
             if len(labels) <= 3:
                 panel.fill_between(mean["time"], lower, upper, color=colours[place], alpha=0.12, lw=0)
-        style.over_time(panel, values["time"].values, label if sex == "female" else "")
-        style.title(panel, style.PEOPLE[sex])
+        style.over_time(panel, values["time"].values, "" if axes.index(panel) % 2 else label)
+        style.title(panel, people)
     style.from_zero(axes)
-    names = [case_name(result.sel(case=case)) for case in labels]
+    names = [case_names(result)[case] for case in labels]
     figure.legend(lines.values(), names, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
     return figure
 
 
 def prevalence_by_sex(result: xr.Dataset, calibration: xr.Dataset | xr.DataTree | None = None) -> Figure:
-    """Figure 3: each set's epidemic without ART, or in your own comparator.
+    """Each set's epidemic in the first comparator, which in the paper's scenarios has no ART.
 
     Given a sweep, a fit or a posterior, it adds those of its observations that are of the same sex and ages.
     """
     result = checked(result)
     case = result.sel(case=result["comparator"].values[0])
     values, label = _scaled(case, "prevalence")
-    figure, axes = style.panels(3, 3, (3.1, 3.0), sharey=True)
-    for panel, (sex, people) in zip(axes, style.PEOPLE.items(), strict=True):
+    sexes = {sex: people for sex, people in style.PEOPLE.items() if sex in values["sex"]}
+    figure, axes = style.panels(len(sexes), 3, (3.1, 3.0), sharey=True)
+    for panel, (sex, people) in zip(axes, sexes.items(), strict=True):
         style.draw_sets(panel, values.sel(sex=sex))
         if calibration is not None:
             rows = assessment_of(calibration)
@@ -138,11 +148,11 @@ def prevalence_by_sex(result: xr.Dataset, calibration: xr.Dataset | xr.DataTree 
                 & (rows["survey"] == "household")
                 & (rows["group"] == "all")
             )
-            alike &= (rows["sex"] == sex) & (ages == result.attrs["ages"])
+            alike &= (rows["sex"] == sex) & ((ages == result.attrs["ages"]) | (not result.attrs["ages"]))
             style.draw_observations(panel, rows.isel(observation=alike.values), 100)
-        style.over_time(panel, values["time"].values, label if sex == "female" else "")
+        style.over_time(panel, values["time"].values, label if panel is axes[0] else "")
         style.title(panel, people)
-    figure.suptitle(case_name(case), fontsize=10)
+    figure.suptitle(case_names(result)[case["case"].item()], fontsize=10)
     style.from_zero(axes)
     style.legend(figure)
     return figure
@@ -152,29 +162,39 @@ def impact(result: xr.Dataset) -> Figure:
     """Each case against its comparator at the horizon: the mean paired difference, and its interval across sets."""
     result = checked(result)
     last = result.isel(time=-1, case=(result["case"] != result["comparator"]).values)
-    outcomes = {
-        "percent_change": "Prevalence\n(% change)",
-        "infections_averted": "Infections averted\n(people)",
-        "hiv_deaths_averted": "HIV deaths averted\n(people)",
-        "extra_in_need_of_art": "Extra in need of ART\n(people)",
+    titles = {
+        "percent_change": style.plain(main_quantity(result).capitalize()),
+        "infections_averted": "Infections averted",
+        "hiv_deaths_averted": "HIV deaths averted",
+        "extra_in_need_of_art": "Extra in need of ART",
     }
-    names = [case_name(last.sel(case=case)) for case in last["case"].values]
+    units = {"percent": "% change", "1": "in the model's units"}
+    outcomes = {
+        name: f"{title}\n({units.get(own := last[name].attrs['units'], own)})"
+        for name, title in titles.items()
+        if name in last
+    }
+    names = [case_names(result)[case] for case in last["case"].values]
     lines = max(name.count("\n") for name in names) + 1
-    figure, axes = style.panels(4, 4, (2.5, (0.06 + 0.16 * lines) * len(names) + 0.9), sharey=True)
+    figure, axes = style.panels(
+        len(outcomes), 4, (2.5, (0.06 + 0.16 * lines) * len(names) + 0.9), sharey=True
+    )
     rows = np.arange(len(names))
     for panel, (name, label) in zip(axes, outcomes.items(), strict=True):
-        mean, _, lower, upper = spread(last[name])
+        mean, _, lower, upper = summarise(last[name])
         panel.axvline(0, color=style.GREY, lw=0.8)
         panel.hlines(rows, lower, upper, color=style.SKY, lw=3)
         panel.plot(mean, rows, "o", color=style.BLUE, ms=5)
         panel.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
         panel.xaxis.set_major_locator(MaxNLocator(3))
-        if name != "percent_change":
+        if last[name].attrs["units"] == "people":
             panel.xaxis.set_major_formatter(EngFormatter(sep=""))
         panel.grid(axis="y", color="0.92")
     axes[0].set_yticks(rows, names)
-    count, attrs = result.sizes["member"], result.attrs
-    heading = f"By {float(last['time']):g}, for {attrs['population_size']:,.0f} people in {attrs['population_year']:g}"
+    count, heading = (
+        result.sizes["member"],
+        f"By {float(last['time']):g}, {for_whom(result)}".removesuffix(", "),
+    )
     figure.suptitle(
         heading + f": mean and {interval_name(count)} of {count:,} sets" * (count > 1), fontsize=10
     )

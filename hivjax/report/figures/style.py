@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtri
 
-from hivjax.analysis.sets import ENOUGH_FOR_PERCENTILES, spread
+from hivjax.analysis.sets import ENOUGH_FOR_PERCENTILES, summarise
 from hivjax.core.errors import InputError
 
 # Okabe and Ito's palette, which stays distinct under the common forms of colour blindness.
@@ -80,7 +80,7 @@ def draw_sets(panel: Axes, values: xr.DataArray, colour: str = BLUE) -> None:
     """A line for each of a few sets, the first in bold; or the mean and central 95% of many."""
     count, time = values.sizes["member"], values["time"].values
     if count >= ENOUGH_FOR_PERCENTILES:
-        mean, _, lower, upper = spread(values)
+        mean, _, lower, upper = summarise(values)
         panel.fill_between(time, lower, upper, color=colour, alpha=0.25, lw=0, label="central 95%")
         panel.plot(time, mean, color=colour, lw=2, label=f"mean of {count:,} sets")
         return

@@ -1,0 +1,32 @@
+from . import activity as activity
+from .analysis.attribution import tpaf as tpaf
+from .analysis.scenarios import scenarios as scenarios
+from .analysis.sensitivity import sensitivity as sensitivity
+from .calibration.density import log_density as log_density
+from .calibration.fit import fit as fit
+from .calibration.posterior import posterior as posterior
+from .core.errors import InputError as InputError
+from .core.integrator import integrate as integrate
+from .core.model import Model as Model
+from .core.model import Muted as Muted
+from .core.model import Quantity as Quantity
+from .core.model import Request as Request
+from .core.model import Run as Run
+from .core.model import Series as Series
+from .core.model import Status as Status
+from .core.parameters import Parameter as Parameter
+from .core.parameters import Space as Space
+from .data.observations import read_observations as read_observations
+from .data.parameter_tables import read_parameters as read_parameters
+from .ensemble.doctor import doctor as doctor
+from .ensemble.simulate import simulate as simulate
+from .ensemble.sweep import sweep as sweep
+from .models.loading import load_model as load_model
+from .models.loading import parameters as parameters
+from .models.template import write_config as write_config
+from .models.turnover.config import solve_turnover as solve_turnover
+from .report import figures as figures
+from .report.page import write_report as write_report
+from .workflow import study as study
+
+__version__: str

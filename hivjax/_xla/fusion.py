@@ -1,0 +1,106 @@
+"""Hints that steer how XLA fuses array operations. None changes a result; each was kept for a measured gain."""
+
+from collections.abc import Iterable
+from functools import partial, reduce
+from operator import add
+from typing import TypeVar
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from hivjax._xla.linear import linear
+
+Tree = TypeVar("Tree")
+Factor = TypeVar("Factor", bound=Array | float)
+
+LONGEST_WRITTEN_SUM = 64
+# LLVM leaves a kernel scalar if it adds up more long expressions than the first; fewer than the second cost less
+# to work out again than to store.
+MOST_TERMS_FUSED = 9
+FEWEST_TERMS_STORED = 4
+
+
+def total(terms: Iterable[Array]) -> Array:
+    """A sum written out term by term, which fuses with its neighbours as a reduction does not."""
+    return reduce(add, terms)
+
+
+def for_cpu() -> bool:
+    return jax.default_backend() == "cpu"
+
+
+def stored(x: Tree) -> Tree:
+    """On a CPU, have `x` computed once and kept, and not again in each kernel that reads it.
+
+    A GPU is short of memory bandwidth rather than arithmetic, so there it is better computed again.
+    """
+    return jax.lax.optimization_barrier(x) if for_cpu() else x
+
+
+def gradient_stored(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`x` unchanged. In the backward pass, its gradient is computed once and kept."""
+    return linear(lambda x: x, stored, x)
+
+
+def value_stored(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
+    """`x`, computed once and kept. Its gradient is left for the compiler to fuse."""
+    return linear(stored, lambda x: x, x)
+
+
+def summed(x: Float[Array, "..."], axis: int) -> Float[Array, "..."]:
+    """`x.sum(axis, keepdims=True)` for a short axis, written out term by term so that it fuses."""
+    shape = list(x.shape)
+    size, shape[axis] = shape[axis], 1
+    if size > LONGEST_WRITTEN_SUM or size == 0:
+        return x.sum(axis, keepdims=True)
+    return linear(
+        lambda x: total(jnp.split(x, size, axis)),
+        partial(jnp.broadcast_to, shape=x.shape),
+        x,
+        shape=tuple(shape),
+    )
+
+
+def broadcast(x: Factor, like: Float[Array, "..."]) -> Factor | Array:
+    """Broadcast `x`, such as one rate for each member, over `like`, the shape of all that it will multiply.
+
+    Its gradient is then `summed` one axis at a time. As one reduction, XLA would fuse into it all that leads up
+    to it, and vectorise none of that.
+    """
+    shape = like.shape
+    row = tiled(x, like)
+    own = (1,) * (len(shape) - jnp.ndim(row)) + jnp.shape(row)
+    if not isinstance(row, jax.Array) or own == shape or not for_cpu():
+        return row
+
+    def gather(gradient: Array, _: Array) -> Array:
+        terms = 1
+        for axis, size in enumerate(shape):
+            if own[axis] != size:
+                if (terms := terms * size) > MOST_TERMS_FUSED:
+                    gradient, terms = stored(gradient), size
+                gradient = summed(gradient, axis)
+        return stored(gradient) if terms >= FEWEST_TERMS_STORED else gradient
+
+    # Passing `like` on keeps JAX from lifting the broadcast out of a loop, where it would be written out in full.
+    return linear(lambda x, _: jnp.broadcast_to(x, shape), gather, row.reshape(own), like, shape=shape)
+
+
+def tiled(x: Factor, like: Float[Array, "..."]) -> Factor | Array:
+    """`x` repeated along its last axis, until that is as long as the last axis of `like`."""
+    if jnp.shape(x)[-1:] in ((), (1,), like.shape[-1:]):
+        return x
+    *rest, size = jnp.shape(x)
+    rows = broadcast(jnp.reshape(x, (*rest, 1, size)), jnp.zeros((*rest, like.shape[-1] // size, size)))
+    return stored(gradient_stored(rows.reshape(*rest, -1)))
+
+
+def shifted(x: Float[Array, "*shape"], *by: int) -> Float[Array, "*shape"]:
+    """Move every value up by so many places along each of the last axes. Zeros come in, and the end drops off."""
+
+    def move(x: Array, sign: int) -> Array:
+        places = (0,) * (x.ndim - len(by)) + by
+        return jax.lax.pad(x, jnp.zeros((), x.dtype), [(sign * n, -sign * n, 0) for n in places])
+
+    return linear(lambda x: move(x, 1), lambda x: move(x, -1), x)

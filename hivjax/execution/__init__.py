@@ -1,0 +1,1 @@
+"""The one way to run many parameter sets: batches, finer steps, devices, processes and Dask."""

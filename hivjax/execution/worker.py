@@ -1,0 +1,46 @@
+"""The program of a `WorkerProcess`: pieces come in on stdin, and outcomes go out on stdout."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+import traceback
+
+from hivjax.core.garbage import collect_less
+
+
+def serve() -> None:
+    collect_less()
+    # Whatever a model prints must not land in the stream of results.
+    results = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    pieces: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                pieces.put(pickle.load(sys.stdin.buffer))
+        finally:
+            # The driver has gone. Stop at once, even in the middle of compiling.
+            os._exit(0)
+
+    threading.Thread(target=listen, daemon=True).start()
+    # Importing now overlaps with the driver's own start.
+    import cloudpickle
+
+    import hivjax.execution.processes  # noqa: F401
+
+    while True:
+        try:
+            job, *piece = pickle.loads(pieces.get())
+            answer = job.run(*piece)
+        except Exception as error:
+            error.add_note(f"In a worker process:\n{traceback.format_exc()}")
+            answer = error
+        cloudpickle.dump(answer, results)
+        results.flush()
+
+
+if __name__ == "__main__":
+    serve()

@@ -1,0 +1,99 @@
+"""Eq. 6, less the force of infection: births, ageing, deaths, migration and the flows between states."""
+
+from collections.abc import Callable, Mapping
+
+import jax.numpy as jnp
+from jax import lax
+from jaxtyping import Array, Float
+
+from hivjax._xla.fusion import broadcast, gradient_stored, shifted, stored, summed, tiled, total
+from hivjax.models.activity.fast.rates import (
+    CROSS_GENERATIONAL,
+    NEAR_AGE,
+    Cells,
+    Counts,
+    Input,
+    Rates,
+    by_pool,
+)
+from hivjax.models.activity.schedules import Forcing
+from hivjax.models.activity.states import INACTIVE, NEWLY_INFECTED, SUSCEPTIBLE
+
+LEVEL_AXIS = -3
+
+
+def in_pool(pool: int, values: Float[Array, "1 level age member"]) -> Cells:
+    """`values` in one of the three pools, and zeros in the others."""
+    return lax.pad(values, jnp.zeros((), values.dtype), [(pool, 2 - pool, 0)] + [(0, 0, 0)] * 3)
+
+
+def exit_rates(rates: Rates) -> dict[str, Input]:
+    """For each state, the yearly rate of leaving a compartment in every way but infection and starting ART."""
+    everyone = rates.ageing + rates.mortality + in_pool(CROSS_GENERATIONAL, rates.pool_exit)
+    exits = {INACTIVE: everyone + rates.debut}
+    for name, deaths in rates.excess_mortality.items():
+        onward = [rate for (source, _), rate in rates.flows.items() if source == name]
+        exits[name] = total([everyone + deaths, *rates.migration.values()]) + sum(onward)
+    return exits
+
+
+def births(rates: Rates, counts: Counts) -> Float[Array, "1 member"]:
+    """Births a year, to all women."""
+    active = total(people[1:] for name, people in counts.people.items() if name != INACTIVE)
+    women = total(jnp.unstack(counts.people[INACTIVE][1:] + summed(active, LEVEL_AXIS)))[0]
+    return rates.layout.unpack(stored(women * rates.fertility)).sum(0, keepdims=True)
+
+
+def derivative(
+    rates: Rates, exits: Mapping[str, Input], forcing: Forcing, born: Float[Array, "1 member"], like: Cells
+) -> Callable[[Mapping[str, Cells], Counts], Counts]:
+    """One step's right-hand side, as a function of each uninfected state's yearly infections and of the counts.
+
+    Args:
+        exits: From `exit_rates`.
+        born: From `births`.
+        like: Any array of this step that has a value for every group. Rates are broadcast to its shape.
+    """
+    layout = rates.layout
+    youngest = layout.take(jnp.ones(like.shape[-2:]), 0, 1)
+    levels = broadcast(rates.levels, like)
+    leaving = {name: rate if name == INACTIVE else broadcast(rate, like) for name, rate in exits.items()}
+    pool_exit = broadcast(rates.pool_exit, like[:1])
+    migration = {by: broadcast(rate, like) for by, rate in rates.migration.items()}
+    art_rate = tiled(by_pool(forcing.art_rate)[:, None, None], like)
+    starting_art = {move: broadcast(eligible * art_rate, like) for move, eligible in rates.art_flows.items()}
+
+    def rate_of_change(infections: Mapping[str, Cells], counts: Counts) -> Counts:
+        # Line 1, for children. The last row that they age into is the inflow to the first older group.
+        ageing_in = jnp.concatenate([rates.sex_shares * born, rates.child_ageing * counts.children], 1)
+        children = ageing_in[:, :-1] - (rates.child_ageing + rates.child_mortality) * counts.children
+
+        # Line 1: ageing and deaths, with every other exit.
+        people = counts.people
+        change = {name: layout.older(rates.ageing * n) - leaving[name] * n for name, n in people.items()}
+        coming_of_age = stored(by_pool(ageing_in[:, None, -1:]) * rates.born * youngest)
+        change[INACTIVE] += layout.pad(coming_of_age, 0, layout.count(like) - 1)
+        # Line 2: arrivals from the other pool and from other levels.
+        for name, n in people.items():
+            active = name != INACTIVE
+            change[name] += in_pool(
+                NEAR_AGE, (pool_exit if active else rates.pool_exit) * n[CROSS_GENERATIONAL:]
+            )
+            for by, rate in migration.items() if active else ():
+                change[name] += shifted(rate * n, by, 0, 0)
+        # Line 3: debut.
+        change[SUSCEPTIBLE] += broadcast(rates.debut * people[INACTIVE], infections[SUSCEPTIBLE]) * levels
+        # Line 4: progression and treatment.
+        for (source, target), flow in rates.flows.items():
+            change[target] += flow * people[source]
+        for (source, target), flow in starting_art.items():
+            change[source] -= flow * people[source]
+            change[target] += flow * people[source]
+        # Line 5: infection.
+        for name, infected in infections.items():
+            change[name] -= infected
+            change[NEWLY_INFECTED] += infected
+        change[INACTIVE] = gradient_stored(change[INACTIVE])
+        return Counts(children, change)
+
+    return rate_of_change

@@ -1,0 +1,186 @@
+"""Age preferences (eq. 3), as kernels that sum a value over the ages of a person's partners.
+
+Balanced partnerships are (her demand)^θ · (his demand)^(1-θ). Where both sexes weigh age gaps by the same g,
+g^θ · g^(1-θ) is g itself, and all that is left is a scaling by her age and one by his. A g that depends only on
+the gap is a short sum of shifted arrays, which is much cheaper than a matrix product.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from hivjax._xla.fusion import stored, total
+from hivjax.core.model import Params
+from hivjax.models.activity.demography import overlap
+from hivjax.models.activity.fast.layout import PLAIN, ByAge, Layout
+from hivjax.models.activity.inputs import may_have_partners, near_age_weights, power
+from hivjax.models.activity.setting import Setting
+
+
+def _sparse_product(matrix: Float[np.ndarray, "new old"], x: ByAge) -> ByAge:
+    """A product over the age axis, as a short sum of picked rows, for a matrix with few entries in each row."""
+    picks = np.argsort(matrix == 0, axis=1, kind="stable")[:, : np.count_nonzero(matrix, axis=1).max()]
+    weights = np.take_along_axis(matrix, picks, axis=1)
+    return total(
+        w[:, None] * jnp.take(x, rows, axis=-2, mode="clip")
+        for rows, w in zip(picks.T, weights.T, strict=True)
+    )
+
+
+class Kernel(Protocol):
+    """A matrix over (her age, his age). Calling it sums over his age."""
+
+    def __call__(self, x: ByAge) -> ByAge: ...
+
+    def transposed(self) -> "Kernel": ...
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether its own weights depend on continuous parameters."""
+        return False
+
+    def packed(self, layout: Layout) -> "Kernel":
+        """The same kernel, for arrays in another layout."""
+        return Unpacking(self, layout)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Band(Kernel):
+    """A weight for each gap in age, from a gap of `first` age groups upward."""
+
+    weights: Float[Array, "gap *age member"]
+    first: int = field(metadata={"static": True})
+    layout: Layout = field(default=PLAIN, metadata={"static": True})
+
+    def __call__(self, x: ByAge) -> ByAge:
+        gaps, ages = len(self.weights), self.layout.count(x)
+        x = stored(self.layout.pad(x, -self.first, self.first + gaps - 1))
+        return total(self.weights[i] * self.layout.take(x, i, ages) for i in range(gaps))
+
+    def transposed(self) -> "Band":
+        return Band(self.weights[::-1], 1 - self.first - len(self.weights), self.layout)
+
+    def packed(self, layout: Layout) -> "Band":
+        return Band(layout.pack(self.weights[:, None]), self.first, layout)
+
+
+@jax.tree_util.register_static
+@dataclass(frozen=True)
+class Window(Kernel):
+    """A weight of 1 for `gaps` gaps in a row, from `first` upward.
+
+    It adds up short runs of ages, and then those sums: 30 gaps take 11 terms.
+    """
+
+    gaps: int
+    first: int
+    layout: Layout = PLAIN
+
+    def __call__(self, x: ByAge) -> ByAge:
+        run = max(n for n in range(1, math.isqrt(self.gaps) + 1) if self.gaps % n == 0)
+        ages = self.layout.count(x)
+        x = stored(self.layout.pad(x, -self.first, self.first + self.gaps - 1))
+        longer = ages + self.gaps - run
+        x = stored(total(self.layout.take(x, i, longer) for i in range(run)))
+        return total(self.layout.take(x, i, ages) for i in range(0, self.gaps, run))
+
+    def transposed(self) -> "Window":
+        return replace(self, first=1 - self.first - self.gaps)
+
+    def packed(self, layout: Layout) -> "Window":
+        return replace(self, layout=layout)
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Regrouped(Kernel):
+    """A kernel over single years of age, summed over age groups of other widths."""
+
+    kernel: Kernel
+    overlap: Float[np.ndarray, "age year"] = field(metadata={"static": True})
+
+    def __call__(self, x: ByAge) -> ByAge:
+        by_year = self.kernel(stored(_sparse_product(self.overlap.T, stored(x))))
+        return _sparse_product(self.overlap, stored(by_year))
+
+    def transposed(self) -> "Regrouped":
+        return Regrouped(self.kernel.transposed(), self.overlap)
+
+
+@dataclass(frozen=True)
+class Dense(Kernel):
+    """Any matrix."""
+
+    matrix: Float[Array, "age partner_age member"]
+
+    def __call__(self, x: ByAge) -> ByAge:
+        return (self.matrix * x[..., None, :, :]).sum(-2)
+
+    def transposed(self) -> "Dense":
+        return Dense(self.matrix.swapaxes(0, 1))
+
+    @property
+    def differentiable(self) -> bool:
+        return True
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
+class Unpacking(Kernel):
+    """Applies a kernel that knows only the plain layout to arrays in the packed one."""
+
+    kernel: Kernel
+    layout: Layout = field(metadata={"static": True})
+
+    def __call__(self, x: ByAge) -> ByAge:
+        return self.layout.pack(self.kernel(self.layout.unpack(x)))
+
+    def transposed(self) -> "Unpacking":
+        return Unpacking(self.kernel.transposed(), self.layout)
+
+    @property
+    def differentiable(self) -> bool:
+        return self.kernel.differentiable
+
+
+class AgeMixing(NamedTuple):
+    """The age part of balanced partnerships in one pool: hers[j] · kernel[j, j'] · his[j']."""
+
+    kernel: Kernel
+    hers: Float[Array, "age member"]
+    his: Float[Array, "age member"]
+
+
+def age_mixing(setting: Setting, params: Params, children: int, widest_gap: int) -> tuple[AgeMixing, ...]:
+    """The mixing of the near-age pool and of the cross-generational one, for the age groups after `children`."""
+    edges, theta = setting.age_edges[children:], params["theta"]
+    active = may_have_partners(setting, params)[children:]
+    near: Kernel = Band(
+        near_age_weights(setting, params, np.arange(-widest_gap, widest_gap + 1)), -widest_gap
+    )
+    far: Kernel = Window(setting.cross_gen_gap, 1)
+    if not np.array_equal(edges, np.floor(edges[0]) + np.arange(len(edges))):
+        years = overlap(edges)[:, math.floor(edges[0]) : math.ceil(edges[-1])]
+        near, far = Regrouped(near, years), Regrouped(far, years)
+
+    def scaled(kernel: Kernel, men: Kernel, women: Kernel, his_part: Array) -> AgeMixing:
+        """Rescale each sex's preferences to sum to 1 over the ages that are active."""
+        hers = active * power(women(active), -theta)
+        return AgeMixing(kernel, hers, active * power(men(active), theta - 1) * power(his_part, 1 - theta))
+
+    kernels = (near, near.transposed(), near)
+    if setting.age_preference is not None:
+        men, women = jnp.asarray(setting.age_preference[:, children:, children:, None])
+        kernels = (
+            Dense(power(women, theta) * power(men.swapaxes(0, 1), 1 - theta)),
+            Dense(men),
+            Dense(women),
+        )
+    cross = params["cross_gen_share"]
+    return scaled(*kernels, 1 - cross), scaled(far, far.transposed(), far, cross)

@@ -1,0 +1,140 @@
+"""The keys that a config file has for the activity model. One that is left out is None, and keeps the default."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, StrictInt, StrictStr
+
+from hivjax.config.schema import ConfigFile, Scenario, Scenarios
+from hivjax.config.toml import Number, Section
+from hivjax.models.cases import Points
+
+MOST_POINTS = 500
+
+Share = Annotated[Number, Field(ge=0, le=1)]
+Age = Annotated[StrictInt, Field(ge=0, lt=120)]
+Years = Annotated[Number, Field(ge=0.01)]
+Matrix = list[list[Annotated[Number, Field(ge=0, le=1e12)]]]
+# A number, or tables by sex, level and age. Their keys depend on other keys, so `varying` checks them.
+Varying = Any
+
+
+class Population(Section):
+    age_width: Annotated[Number, Field(gt=0)] | None = None
+    exit_age: Annotated[Number, Field(gt=0)] | None = None
+    age_edges: Annotated[list[Number], Field(min_length=2)] | None = None
+    fertility: Varying = None
+    male_births: Annotated[Number, Field(gt=0, lt=1)] | None = None
+
+
+class Mortality(Section):
+    life_expectancy: Varying = None
+    rates: Varying = None
+    file: Annotated[StrictStr, Field(min_length=1)] | None = None
+    period: Annotated[StrictStr, BeforeValidator(lambda x: str(x) if type(x) is int else x)] | None = None
+    country: StrictStr | None = None
+
+
+class Behaviour(Section):
+    levels: Annotated[list[StrictStr], Field(min_length=1)] | None = None
+    debut: Varying = None
+    desire_decline: Annotated[Number, Field(ge=0, lt=1)] | None = None
+    decline_age: Age | None = None
+
+
+class AgePreference(Section):
+    age_edges: Annotated[list[Number], Field(min_length=2)] | None = None
+    male: Matrix
+    female: Matrix
+
+
+class Mixing(Section):
+    epsilon_by_level: StrictBool | None = None
+    older_man_share: Share | None = None
+    cross_gen_gap: Annotated[Age, Field(ge=1)] | None = None
+    cross_gen_exit_age: Age | None = None
+    age_preference: AgePreference | None = None
+
+
+class Infection(Section):
+    stage_years: tuple[Years, Years, Years] | None = None
+    art_settling_rate: Annotated[Number, Field(ge=0, le=100)] | None = None
+    acts: Varying = None
+    susceptibility: Varying = None
+
+
+class Seeding(Section):
+    share: Annotated[Number, Field(gt=0, le=1)] | None = None
+    ages: tuple[Age, Age] | None = None
+
+
+class Move(Section):
+    source: StrictStr = Field(alias="from")
+    to: StrictStr
+    rate: Varying
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def _points(value: Any) -> Points:
+    try:
+        points = tuple((year, level) for year, level in value)
+    except (TypeError, ValueError):
+        points = ()
+    if not points or not all(_is_number(x) for point in points for x in point):
+        raise ValueError(f"give [year, value] pairs, as [[2004, 0.1], [2014, 0.9]], not {value!r:.60}.")
+    if len(points) > MOST_POINTS:
+        raise ValueError(f"{len(points):,} points is over the limit of {MOST_POINTS}.")
+    for (earlier, _), (later, _) in itertools.pairwise(points):
+        if later < earlier:
+            raise ValueError(f"years must not fall, but {later:g} comes after {earlier:g}.")
+    if (lowest := min(level for _, level in points)) < 0:
+        raise ValueError(f"values must be at least 0, not {lowest:g}.")
+    return tuple((float(year), float(level)) for year, level in points)
+
+
+def _course(value: Any) -> float | Points | None:
+    if value is None:
+        return None
+    if not isinstance(value, Real):
+        return _points(value)
+    if not _is_number(value) or value < 0:
+        raise ValueError(f"give a number of at least 0 or [year, value] pairs, not {value!r:.60}.")
+    return float(value)
+
+
+def _course_by_sex(value: Any) -> float | Points | dict[str, Points] | None:
+    if not isinstance(value, Mapping):
+        return _course(value)
+    if set(value) != {"male", "female"}:
+        raise ValueError("give a number, [year, value] pairs, or such pairs under both `male` and `female`.")
+    return {sex: _points(points) for sex, points in value.items()}
+
+
+class ArtScenario(Scenario):
+    """A scenario can also change ART and behaviour over time. A number takes effect at `art_year`, as in the paper."""
+
+    art_rate: Annotated[float | Points | dict[str, Points] | None, PlainValidator(_course_by_sex)] = None
+    partner_factor: Annotated[float | Points | None, PlainValidator(_course)] = None
+
+
+class ActivityFile(ConfigFile):
+    """A config file for the activity model, which can also describe its setting."""
+
+    population: Population = Population()
+    mortality: Mortality = Mortality()
+    behaviour: Behaviour = Behaviour()
+    mixing: Mixing = Mixing()
+    infection: Infection = Infection()
+    seeding: Seeding = Seeding()
+    migration: list[Move] = Field(default_factory=list)
+    transitions: list[Move] = Field(default_factory=list)
+    scenarios: Scenarios[ArtScenario] = Field(default_factory=dict)  # type: ignore[assignment]

@@ -1,0 +1,109 @@
+"""What belongs to a model besides its equations: its config file, its scenarios and its words in a report.
+
+`Family` itself serves any model, a user's own included. A built-in model's folder overrides what differs.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivjax.config.schema import ConfigFile, Scenario
+from hivjax.core.model import Model
+from hivjax.core.parameters import Interval, Space
+from hivjax.models.cases import BASELINE, Case, Presentation
+
+MOST_SCENARIOS_IN_FINDINGS = 4
+
+SCENARIO_TEMPLATE = """\
+# Scenarios, which `hivjax scenarios` and `hivjax study` run. Each changes parameters, for the whole of a run.
+#
+# [scenarios."my scenario"]
+# set = { some_parameter = 0.5 }
+#
+# [impact]
+# comparator = "my scenario"                # by default "baseline", the parameter sets unchanged
+# horizon = 2020
+"""
+
+
+class Family:
+    """
+    Attributes:
+        schema: The keys of its config file.
+        takes_inputs: Whether its setting is a folder of tables, given as `inputs`.
+        usual_ages: The ages of its prevalence where none are asked for, if a result should record them.
+        table_years: The years that tables of scenarios show by default, besides the horizon.
+        built_in_scenarios: The name under which a result records that it holds `built_in_cases`.
+    """
+
+    schema: type[ConfigFile] = ConfigFile
+    takes_inputs = False
+    usual_ages: Interval | None = None
+    table_years: tuple[float, ...] = ()
+    built_in_scenarios = ""
+
+    def build(self, file: Any, folder: Path, inputs: Path | None) -> tuple[Model, str]:
+        """The model that a config `file` in `folder` describes, and as text what was read from other files."""
+        raise NotImplementedError("a user's own model comes ready made")
+
+    def space(self) -> Space:
+        """The model's parameters where no config file changes them."""
+        return self.build(self.schema(), Path(), None)[0].space
+
+    def check(self, model: Any, ranged: Collection[str], where: str) -> None:
+        """Refuse or warn of a config file's values. `ranged` are the parameters that it gave ranges."""
+
+    def template(self) -> str:
+        """The end of the config file that `hivjax init` writes, after the parameters."""
+        return SCENARIO_TEMPLATE
+
+    def advice(self, model: Any, data: str, bounds: Mapping[str, Interval]) -> str:
+        """Anything to tell a user who calibrates to `data` with parameters within `bounds`."""
+        return ""
+
+    def remarks(self, calibration: xr.Dataset) -> list[str]:
+        """Sentences for a report, on a sweep's best sets, a fit or a posterior."""
+        return []
+
+    def built_in_cases(self, model: Any) -> tuple[list[Case], list[str]]:
+        """The cases to run where the user defines none, and any notes on them."""
+        return [], []
+
+    def case(self, model: Model, name: str, scenario: Scenario, comparator: str) -> Case:
+        """The case for one of the user's scenarios."""
+        for parameter, value in scenario.set.items():
+            model.space.find(parameter, where := f"scenarios.{name}.set").check(value, where)
+        changes = "; ".join(f"{parameter} = {value:g}" for parameter, value in scenario.set.items())
+        return Case(name, name, comparator, changes or "the parameter sets unchanged", scenario.set)
+
+    def course_inputs(self, cases: Sequence[Case]) -> dict[str, np.ndarray]:
+        """What to pass to `run_batch` beside the parameters, for the cases' `courses`. A row for each case."""
+        return {}
+
+    def cases_begin(self, model: Model, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> float:
+        """When the cases' interventions begin, for parameters within `bounds`."""
+        return model.times[0]
+
+    def case_coordinates(self, cases: Sequence[Case]) -> dict[str, tuple[list[float], str, str]]:
+        """More labels for a result's cases: (values, meaning, units) by name."""
+        return {}
+
+    def present(self, result: xr.Dataset) -> Presentation:
+        """How to show a result of `scenarios`."""
+        labels, comparator = result["case"].values.tolist(), str(result["comparator"].values[0])
+        compared = [label for label in labels if label != comparator]
+
+        def quoted(label: str) -> str:
+            return f"“{label}”".replace("{", "{{").replace("}", "}}")
+
+        # The user's own scenarios lead, also where the baseline is one of those compared.
+        first, *others = sorted(compared, key=lambda label: label == BASELINE)[:MOST_SCENARIOS_IN_FINDINGS]
+        says = {
+            x: f"Projected to {{year}}, {quoted(x)} {{effect}} against {quoted(comparator)}."
+            for x in compared
+        }
+        findings = [(first, says[first]), (first, "{counts}"), *((x, says[x] + " {counts}") for x in others)]
+        return Presentation(f"against “{comparator}”", {label: label for label in labels}, compared, findings)

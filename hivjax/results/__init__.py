@@ -1,0 +1,1 @@
+"""Stored results: NetCDF files, the pieces of a sweep, when one can be reused, and what a folder holds."""

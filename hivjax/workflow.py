@@ -1,0 +1,112 @@
+"""The whole job: sweep, gradient fit, scenarios and report."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hivjax.analysis import attribution
+from hivjax.analysis.cases import plan_of
+from hivjax.analysis.scenarios import TABLES, check_scenarios, scenarios, write_scenarios
+from hivjax.analysis.sets import good_sets
+from hivjax.calibration.fit import fit
+from hivjax.core.errors import each_notice_once, log
+from hivjax.core.limits import checked_step
+from hivjax.core.model import Model
+from hivjax.data.observations import Source
+from hivjax.data.target import observations_for
+from hivjax.ensemble.identity import model_identity
+from hivjax.ensemble.members import members_of
+from hivjax.ensemble.sweep import sweep
+from hivjax.models.loading import load_model
+from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.report.page import write_report
+from hivjax.results.folder import read_folder
+from hivjax.results.netcdf import open_result, write_result
+from hivjax.results.reuse import digest, up_to_date
+
+SAMPLES = 40_000
+
+
+@each_notice_once()
+def study(
+    model: str | Model = DEFAULT_MODEL,
+    data: Source | xr.Dataset | None = None,
+    *,
+    out: Path | str,
+    samples: int | None = None,
+    seed: int = 0,
+    fit_before: float | None = None,
+    likelihood: str | None = None,
+    step: float | None = None,
+    scheduler: Any = None,
+    tpaf: str | Sequence[str] = (),
+) -> dict[str, xr.Dataset]:
+    """Sweep, refine each best set by gradient, run the scenarios on the refined sets, and write `out`/report.html.
+
+    Called again, it keeps each step whose inputs are the same and redoes the rest. It returns the folder's
+    results by the stems of their files: "best", "fit", "scenarios" and so on.
+    The other arguments are those of `sweep`.
+
+    Args:
+        samples: The size of the sweep. None is 40,000; Shafer et al. 2014 drew 750,000.
+        tpaf: Groups whose tPAF is wanted too, as `hivjax.tpaf` names them.
+    """
+    model, out = load_model(model), Path(out)
+    # Whatever a later step would refuse is refused before the sweep.
+    check_scenarios(model, plan := plan_of(model))
+    groups = list(attribution.muted_groups(model, tpaf)) if tpaf else _earlier_groups(out / "tpaf.nc")
+    horizon = plan.impact.horizon
+    if groups:
+        ends = {name: np.array(pair) for name, pair in model.space.bounds(model.space.swept).items()}
+        attribution.span_of(model, ends, None, horizon)
+    fine, data = min(checked_step(step, model.step), model.step), observations_for(model, data)
+    shared: dict[str, Any] = {
+        "fit_before": fit_before,
+        "likelihood": likelihood,
+        "step": step,
+        "seed": seed,
+        "out": out,
+    }
+
+    log.info("Study: the sweep.")
+    sets = sweep(model, data, samples=SAMPLES if samples is None else samples, scheduler=scheduler, **shared)
+    source = "best.csv"
+    if continuous := [model.space[name] for name in model.space.swept if not model.space[name].whole]:
+        log.info("Study: the gradient fit.")
+        free = [p.name for p in continuous if p.fitted] or [p.name for p in continuous]
+        fitted = fit(
+            model, data, free=free, starts=sets.sizes["member"], start_from=sets, reuse=True, **shared
+        )
+        sets, source = good_sets(fitted), "fit.csv"
+    else:
+        log.warning("Only whole numbers are swept, so there is nothing to fit by gradient.")
+
+    inputs = model_identity(model) | {"sets": digest(members_of(model, sets)), "source": source, "step": fine}
+    inputs |= {"data": sets.attrs["data"], "scenarios": digest(repr(plan))}
+    if not plan.cases:
+        log.info(
+            f"Study: no scenarios, since the {model.name} model has none built in and no config file gives any."
+        )
+    elif not up_to_date(out / "scenarios.nc", identity := json.dumps(inputs), TABLES):
+        log.info("Study: the scenarios.")
+        write_scenarios(scenarios(model, sets, step=fine).assign_attrs(sets=source, identity=identity), out)
+    if groups and not up_to_date(out / "tpaf.nc", identity := json.dumps(inputs | {"groups": groups})):
+        log.info("Study: the tPAF.")
+        shares = attribution.tpaf(model, sets, of=groups, until=horizon, step=fine)
+        write_result(shares.assign_attrs(sets=source, identity=identity), out / "tpaf.nc")
+
+    log.info("Study: the report.")
+    write_report(out)
+    return read_folder(out)
+
+
+def _earlier_groups(path: Path) -> list[str]:
+    """The groups of an earlier study's tPAF, which must not be left resting on sets that have changed."""
+    if not path.exists():
+        return []
+    with open_result(path) as stored:
+        return stored["muted"].values.tolist() if "identity" in stored.attrs else []
