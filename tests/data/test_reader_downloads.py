@@ -9,6 +9,8 @@ from saved_forms import save_workbook, typed
 from hivjax.core.errors import InputError
 from hivjax.data.observations import read_observations
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 SHARED = Path(__file__).parents[3] / "shared" / "data"
 real = pytest.mark.skipif(not SHARED.is_dir(), reason="the public downloads are not in ../shared/data")
 

@@ -12,6 +12,8 @@ from saved_forms import save_workbook, typed
 from hivjax.core.errors import InputError
 from hivjax.data.observations import read_observations, tidy_csv
 
+pytestmark = pytest.mark.usefixtures("flags")
+
 TIDY = "year,sex,age_min,age_max,prevalence,n"
 
 

@@ -4,6 +4,8 @@ import calendar
 import datetime
 import math
 import re
+from collections.abc import Collection, Iterable
+from functools import lru_cache
 
 from hivjax.data.reader.record import Ages
 from hivjax.data.tables import key
@@ -31,6 +33,17 @@ _AGES = re.compile(
     rf"(?:{_DASH}([0-9]{{1,3}})|( ?(?:years? ?)?(?:\+|plus|(?:and|or|&) (?:over|older|above|up))))?"
     r" ?(?:years?(?: old)?|yrs?\.?|y|ans)?"
 )
+_INTERVAL = re.compile(r"([\[(]) ?([0-9]{1,3})(?:\.0+)? ?[,:;] ?([0-9]{1,3}|inf)(?:\.0+)? ?([\])\[])")
+_AGES_WITHIN = re.compile(
+    rf"[\[(][0-9]+ ?[,:] ?[0-9]+[\])]|(?:>=|≥|<|under) ?[0-9]+|all ages"
+    rf"|[0-9]+(?:{_DASH}<? ?[0-9]+| ?(?:years? ?)?(?:\+|plus|(?:and|or) (?:over|older|above)))"
+)
+# Words that may stand beside a sex or ages without naming a narrower group.
+_EVERYONE = words(
+    "total totals overall all both sexes sex gender and age ages aged group groups year years yrs y old adult "
+    "adults young youth people persons population general national"
+)
+_QUARTER = re.compile(r"(?:cy ?)?([0-9]{4})[ _-]?q([1-4])|q([1-4])[ _/-]?([0-9]{4})", re.I)
 _SPAN = re.compile(rf"([0-9]{{4}})(?:{_DASH}| ?/ ?)([0-9]{{4}}|[0-9]{{1,2}})")
 _TIME = r"(?:[ t][0-9]{1,2}:[0-9:.]{2,12} ?(?:[ap]m|z|utc|[+-][0-9:]{2,5})?)?"
 _YEAR_FIRST = re.compile(rf"([0-9]{{4}})[-/.]([0-9]{{1,2}})[-/.]([0-9]{{1,2}}){_TIME}")
@@ -43,11 +56,15 @@ def sex_of(cell: str) -> str | None:
     return SEXES.get(key(cell))
 
 
+@lru_cache(maxsize=4096)
 def ages_of(cell: str) -> Ages | None:
-    """15-24, 15–49 years, 50+, [15,20) or one year of age."""
+    """15-24, 15–49 years, 50+, [15,20), Y015_049 or one year of age."""
     cell = cell.lower()
-    if found := re.fullmatch(r"([\[(])([0-9]{1,3}), ?([0-9]{1,3}|inf)([\])])", cell):
-        return float(found[2]) + (found[1] == "("), float(found[3]) - (found[4] == ")")
+    if found := _INTERVAL.fullmatch(cell):
+        high = float(found[3]) - (found[4] != "]")
+        return float(found[2]) + (found[1] == "("), high if high <= OLDEST else math.inf
+    if found := re.fullmatch(rf"([0-9]{{1,3}}){_DASH}(?:<|under) ?([0-9]{{1,3}})(?: years)?", cell):
+        return float(found[1]), float(found[2]) - 1
     if found := re.fullmatch(r"(?:>=|≥) ?([0-9]{1,3})(?: years)?", cell):
         return float(found[1]), math.inf
     if found := re.fullmatch(r"(?:<|under) ?([0-9]{1,3})(?: years)?", cell):
@@ -55,8 +72,50 @@ def ages_of(cell: str) -> Ages | None:
     if key(cell) == "all_ages":
         return 0.0, math.inf
     if found := _AGES.fullmatch(cell):
-        return float(found[1]), math.inf if found[3] else float(found[2] or found[1])
+        return float(found[1]), math.inf if found[3] or found[2] == "999" else float(found[2] or found[1])
     return None
+
+
+@lru_cache(maxsize=4096)
+def people_of(cell: str) -> tuple[str | None, Ages | None] | None:
+    """The sex and ages in a label such as "Total 15-49" or "M 50+", unless it says more, as "Urban" does."""
+    if (sex := sex_of(cell)) in ("male", "female"):
+        return sex, None
+    if ages := ages_of(cell):
+        return None, ages if ages[0] < ages[1] else None
+    text = re.sub(r"(?:5|10|five|ten)[ -]year(?= age| group)", " ", cell[:300].lower())
+    bands = {ages_of(band) for band in _AGES_WITHIN.findall(text)}
+    found = set(key(_AGES_WITHIN.sub(" ", text)).split("_")) - {""}
+    sexes = {SEXES[word] for word in found & SEXES.keys()} - {"both"}
+    if (
+        len(bands) > 1
+        or None in bands
+        or any(SEXES.get(word, "both") == "both" for word in found - {*_EVERYONE})
+    ):
+        return None
+    both = len(sexes) > 1 or "both" in found
+    return "both" if both else next(iter(sexes), None), next(iter(bands), None)
+
+
+def without_shared_edges(sets: Iterable[Collection[Ages]]) -> dict[Ages, Ages]:
+    """The inclusive ages of bands that are written with their upper edge, as 15-20 is beside 20-25.
+
+    Args:
+        sets: The bands that stand side by side, such as those of each year.
+    """
+    edges: set[float] = set()
+    bands: set[Ages] = set()
+    for own in sets:
+        wide = {(low, high) for low, high in own if low < high}
+        edges |= {low for low, _ in wide} & {high for _, high in wide}
+        bands |= wide
+    in_fives = any(edge % 5 == 0 for edge in edges)
+    return {
+        (low, high): (low, high - 1)
+        for low, high in bands
+        # The last band has no neighbour above, so it must be round, or as wide as the one below.
+        if high in edges or (in_fives and high % 5 == 0) or (low in edges and (2 * low - high, low) in bands)
+    }
 
 
 def possible(ages: Ages) -> bool:
@@ -83,6 +142,12 @@ def period_of(cell: str) -> float | None:
     found = _SPAN.fullmatch(cell)
     five = found and len(found[2]) == 2 and (int(found[2]) - int(found[1])) % 100 == 4
     return int(cell[:4]) + 2.0 if five else None
+
+
+def quarter_of(cell: str) -> float | None:
+    """The middle of the quarter 2016 Q1, Q1 2016 or CY2016Q1."""
+    found = _QUARTER.fullmatch(cell)
+    return int(found[1] or found[4]) + (int(found[2] or found[3]) - 0.5) / 4 if found else None
 
 
 def month_of(cell: str) -> float | None:

@@ -1,20 +1,46 @@
 """Which columns label the rows, and which belong together as one series of observations."""
 
-import re
 from dataclasses import dataclass, field, replace
 
-from hivjax.core.errors import InputError
+from hivjax.core.errors import InputError, option
 from hivjax.data.reader import labels
+from hivjax.data.reader.columns import (
+    MOST_POSITIVE,
+    are_ages,
+    are_sexes,
+    label_columns,
+    names_of,
+    number_columns,
+    twice,
+)
+from hivjax.data.reader.diseases import is_hiv
+from hivjax.data.reader.options import VALUE_ROLES, Options
+from hivjax.data.reader.publishers import Publisher, publisher_of
 from hivjax.data.reader.record import Ages
-from hivjax.data.reader.vocabulary import Meaning, label_of, meaning_of
-from hivjax.data.tables.numbers import TWO_WAYS
-from hivjax.data.tables.table import Table, listed, shown
+from hivjax.data.reader.rows import find_column, place_columns
+from hivjax.data.reader.vocabulary import Meaning, evidence_in, label_of, meaning_of
+from hivjax.data.tables.table import Table, key, listed, shown
 
+# More people than this are a population, unless their column says that they were tested.
+LARGEST_SURVEY = 100_000
 NEEDED = (
     "The columns needed are year and prevalence (or positive and n; or incidence, art_coverage or "
     "ever_infected), with sex, age_min, age_max and n where they are known."
 )
 _UNREMARKABLE = {"source", "sources", "note", "notes", "footnote", "comment", "comments", "code", "unnamed"}
+_SAMPLED = labels.words(
+    "tested sample samplesize participants respondents effective eff neff py pyar pys personyears"
+)
+# Names that leave it to a column's cells to say whom a row is about.
+_OF_PEOPLE = labels.words(
+    "characteristic category subgroup group population pop stratum strata label disaggregation"
+)
+# The cells of a column that says which statistic a row holds.
+_STATISTICS = {
+    "best central point mean median estimate value": "value",
+    "low lower min": "lower",
+    "high upper max": "upper",
+}
 
 
 @dataclass
@@ -24,11 +50,13 @@ class Series:
     Attributes:
         places: The position of each role's column.
         units: The units that each role's header states.
+        population: Whether the cases are out of a whole population, which says nothing of their precision.
     """
 
     about: Meaning
     places: dict[str, int] = field(default_factory=dict)
     units: dict[str, int | None] = field(default_factory=dict)
+    population: bool = False
 
     @property
     def lead(self) -> int:
@@ -38,12 +66,25 @@ class Series:
 
 @dataclass
 class Layout:
-    """`countries` holds every column that may name a row's country, and `passed` those that are not read."""
+    """The part that each column plays.
 
+    Attributes:
+        names: The header, joined with the rows that span it.
+        labels: The column of each kind of label. "statistic" says whether a row is a value or a bound.
+        places: The columns that say where a row is from, as `place_columns` gives them.
+        people: The columns of labels such as "Women 15-24".
+        passed: The columns that are not read.
+        assigned: The columns whose roles the user gave.
+    """
+
+    names: list[str]
     labels: dict[str, int]
-    countries: list[int]
+    places: dict[int, str]
+    people: list[int]
     series: list[Series]
     passed: list[int]
+    assigned: dict[str, int]
+    publisher: Publisher
 
     @property
     def wide(self) -> bool:
@@ -55,159 +96,127 @@ def is_known(name: str) -> bool:
     return label_of(name) is not None or meaning_of(name) is not None
 
 
-def layout_of(table: Table) -> Layout:
-    names = _names(table)
-    found, countries = _label_columns(table, names)
-    meanings = {
-        place: meaning
-        for place, name in enumerate(names)
-        if label_of(name) is None and (meaning := meaning_of(name))
-        if meaning.year is None or "year" not in found
-    }
-    series = _series(table, _settled(table, meanings))
+def layout_of(table: Table, options: Options) -> Layout:
+    names = names_of(table)
+    assigned = {role: find_column(table, names, name, "columns") for role, name in options.columns.items()}
+    if len(set(assigned.values())) < len(assigned):
+        raise InputError(f"{table.where()}: {option('columns')} gives one column two roles. Give it one.")
+    found = label_columns(table, names, assigned)
+    places = {at: role for role, at in assigned.items() if role in ("country", "place", "area")}
+    places = places or {at: kind for at, kind in place_columns(names).items() if at not in assigned.values()}
+    found = {role: at for role, at in found.items() if role not in ("country", "place", "area")}
+    meanings = number_columns(table, names, found, assigned, options)
+    series = _without_populations(table, _series(table, meanings), meanings, bool(places))
     if not series:
+        wanted = "a programme's coverage" if options.coverage else "HIV prevalence"
+        example = option("columns", {"coverage" if options.coverage else "prevalence": "NAME"})
         raise InputError(
-            f"{table.where()}: no column holds HIV prevalence. The columns are "
-            f"{listed([shown(name) for name in names if name], 6)}. {NEEDED}"
+            f"{table.where()}: no column holds {wanted}. The columns are "
+            f"{listed([shown(name) for name in names if name], 8)}. If one does, say which, as {example}."
+            + f" {NEEDED}"
+            * (not options.coverage)
         )
-    used = {*found.values(), *countries, *(place for one in series for place in one.places.values())}
-    layout = Layout(found, countries, series, [place for place in range(len(names)) if place not in used])
-    _remark_on_passed(table, names, layout)
+    used = {*found.values(), *places, *(place for one in series for place in one.places.values())}
+    layout = Layout(names, found, places, [], series, [], assigned, publisher_of(table.columns))
+    for place in range(len(names)):
+        if place not in used and not _label_by_cells(table, layout, place):
+            layout.passed.append(place)
+    remarkable = [
+        shown(names[at]) if names[at] else f"number {at + 1}"
+        for at in layout.passed
+        if any(table.cells(at)) and not is_note(names[at])
+    ]
+    if remarkable:
+        table.notice(f"passed over column{'s' * (len(remarkable) > 1)} {listed(remarkable)}.")
     return layout
 
 
-def _remark_on_passed(table: Table, names: list[str], layout: Layout) -> None:
-    """Name the columns that are not read, and refuse one that plainly says whom a row is about."""
-    remarkable = []
-    for place in layout.passed:
-        cells = set(table.cells(place)) - {""}
-        if not cells or not _UNREMARKABLE.isdisjoint(table.columns[place].split("_")):
+def is_note(name: str) -> bool:
+    """Whether a column of this name is for remarks, which say nothing of a row's subject."""
+    return not _UNREMARKABLE.isdisjoint(key(name).split("_"))
+
+
+def statistic_of(cell: str) -> str | None:
+    """Whether a cell such as "best" or "Lower bound" marks its row as a value, a lower or an upper."""
+    found = set(key(cell).split("_")) - {"bound", "limit", "ci", "ui", "95"}
+    found = found - {"estimate"} or found
+    return next((role for names, role in _STATISTICS.items() if found and found <= set(names.split())), None)
+
+
+def _label_by_cells(table: Table, layout: Layout, place: int) -> bool:
+    """Take a column with an unknown name as a label, if its cells plainly are one. A doubtful one is refused."""
+    name, cells = layout.names[place], set(table.cells(place)) - {""}
+    if not cells or is_note(name):
+        return False
+    if (
+        "disease" not in layout.labels
+        and any(map(is_hiv, cells))
+        and not any(evidence_in(c).quantity for c in cells)
+    ):
+        layout.labels["disease"] = place
+        return True
+    statistics = set(map(statistic_of, cells))
+    if (
+        "statistic" not in layout.labels
+        and "value" in statistics
+        and len(statistics) > 1
+        and None not in statistics
+    ):
+        layout.labels["statistic"] = place
+        return True
+
+    generic = not name or not set(key(name).split("_")).isdisjoint(_OF_PEOPLE)
+    for at, (role, holds) in enumerate((("sex", are_sexes), ("ages", are_ages))):
+        if {role, "age_min" if role == "ages" else role} & layout.labels.keys():
             continue
-        remarkable.append(name := shown(names[place]) if names[place] else f"number {place + 1}")
-        for role, rename, holds in (("sex", "sex", _are_sexes), ("ages", "age_group", _are_ages)):
-            said = {role, "age_min" if role == "ages" else role} & layout.labels.keys()
-            if not said and not any(getattr(one.about, role) for one in layout.series) and holds(cells):
-                raise InputError(
-                    f"{table.where()}: column {name} seems to give the {role}. Name it {rename} or remove it."
-                )
-    if remarkable:
-        table.notice(f"passed over column{'s' * (len(remarkable) > 1)} {listed(remarkable)}.")
+        by_column = any(getattr(one.about, role) for one in layout.series)
+        stating = {cell for cell in cells if (labels.people_of(cell) or (None, None))[at]} - {"T", "F"}
+        if role == "ages":
+            stating |= {cell for cell in cells if not cell[0].isdigit() and evidence_in(cell).ages}
+        # Whatever its column's name, "Total 15-49" gives ages. A bare 15-49 could be those of partners.
+        worded = role == "ages" and any(labels.ages_of(cell) is None for cell in stating)
+        if (stating and generic and (role == "ages" or stating != cells or are_sexes(cells))) or worded:
+            layout.people.append(place)
+            return True
+        if not by_column and holds(cells):
+            raise InputError(
+                f"{table.where()}: column {table.label(place)} seems to give the {role}. "
+                f"If it does, give {option('columns', {role: name})}; if not, remove it."
+            )
+    return False
 
 
-def _are_sexes(cells: set[str]) -> bool:
-    sexes = set(map(labels.sex_of, cells))
-    # A column of F alone is as likely R's FALSE.
-    return None not in sexes and sexes != {"both"} and not cells <= {"T", "F"}
-
-
-def _are_ages(cells: set[str]) -> bool:
-    return all((ages := labels.ages_of(cell)) and ages[0] < ages[1] for cell in cells)
-
-
-def _is_share(cell: str) -> bool:
-    """Whether this is a number such as 8.2 or 0.082, which is no sample's size."""
-    return bool(re.fullmatch(r"[0-9]{0,2}[.,][0-9]*[1-9]0* ?%?", cell)) and not TWO_WAYS.fullmatch(cell)
-
-
-def _names(table: Table) -> list[str]:
-    """The header, joined with any rows above it that span columns, as "Women" does over "%" and "n"."""
-    names = list(table.header)
-    for banner in reversed(table.titles):
-        if banner[0] and (table.header[0] or label_of(banner[0]) is None):
-            continue
-        over = ""
-        for place, name in enumerate(names):
-            own = banner[place] if place < len(banner) else ""
-            below = None if label_of(name) else meaning_of(name)
-            if not name:
-                names[place] = own
-            elif below is None:
-                over = ""
-            elif over := own or over:
-                joined = meaning_of(f"{over} {name}")
-                if joined or (below.role == "value" and below.quantity is None):
-                    names[place] = f"{over} {name}"
-    return names
-
-
-def _label_columns(table: Table, names: list[str]) -> tuple[dict[str, int], list[int]]:
-    ranked = sorted((label, place) for place, name in enumerate(names) if (label := label_of(name)))
-    found: dict[str, int] = {}
-    for (role, rank), place in ranked:
-        first = found.setdefault(role, place)
-        # A date beside a year, or a code beside a name, is usual. Two sexes for one row are not.
-        alike = role in ("sex", "age_min", "age_max") or label_of(names[first]) == (role, rank)
-        if first != place and alike and table.cells(first) != table.cells(place):
-            raise _twice(table, first, place)
-    if "age_min" in found and "age_max" in found:
-        found.pop("ages", None)
-    elif "ages" in found:
-        found.pop("age_min", None)
-        found.pop("age_max", None)
-    if "year_start" in found and "year_end" in found:
-        if "year" in found and table.columns[found["year"]] != "round":
-            del found["year_start"], found["year_end"]
-        else:
-            found.pop("year", None)
-    else:
-        found.pop("year_start", None)
-        found.pop("year_end", None)
-    if "group" in found:
-        groups = set(table.cells(found["group"]))
-        if "sex" not in found and _are_sexes(groups):
-            found["sex"] = found.pop("group")
-        elif not {"ages", "age_min"} & found.keys() and _are_ages(groups):
-            found["ages"] = found.pop("group")
-    return found, [place for (role, _), place in ranked if role in ("country", "place")]
-
-
-def _settled(table: Table, meanings: dict[int, Meaning]) -> dict[int, Meaning]:
-    """Decide the names that depend on their neighbours: total, count, coverage and the like."""
-
-    def any_is(role: str, besides: int = -1) -> bool:
-        return any(other.role == role for place, other in meanings.items() if place != besides)
-
-    for place, meaning in meanings.items():
-        if meaning.role == "interval" and meaning.quantity:  # "Prevalence (95% CI)" over 5.7 (5.4-6.1)
-            rivals = [m for m in meanings.values() if (m.role, m.quantity) == ("value", meaning.quantity)]
-            if all((m.year, m.sex, m.ages) != (meaning.year, meaning.sex, meaning.ages) for m in rivals):
-                meanings[place] = replace(meaning, role="value")
-
-    by_sex = any(meaning.sex for meaning in meanings.values())
-    named = {m.quantity for m in meanings.values() if m.role in ("value", "cases") and m.quantity}
-    for place, meaning in list(meanings.items()):
-        if meaning.role != "value" or meaning.quantity or meaning.units is not None or meaning.year:
-            continue
-        if meaning.words == {"total"} and not any_is("n") and (named or any_is("cases")):
-            if by_sex and not any_is("cases") and any(map(_is_share, table.cells(place))):
-                del meanings[place]  # It is the value for both sexes, beside its parts.
-                continue
-            meanings[place] = replace(meaning, role="n")
-            table.notice(f"took {shown(table.header[place])} as the number tested.")
-        elif (
-            meaning.words == {"count"} and any_is("n") and not any_is("value", place) and not any_is("cases")
-        ):
-            meanings[place] = replace(meaning, role="cases")
-        elif meaning.words in ({"total"}, {"overall"}, {"all"}) and by_sex and not meaning.sex:
-            meanings[place] = replace(meaning, sex="both")
-
-    valued = {m.quantity for m in meanings.values() if m.role == "value"} - {None}
-    unnamed = any(m.role == "value" and "coverage" not in m.words for m in meanings.values())
-    for place, meaning in list(meanings.items()):
-        if meaning.role != "value" or meaning.quantity:
-            continue
-        if "coverage" in meaning.words:
-            if "art_coverage" not in named and (unnamed or any_is("cases")):
-                del meanings[place]
-                continue
-            meanings[place] = replace(meaning, quantity="art_coverage")
-            table.notice(f"took {shown(table.header[place])} as ART coverage.")
-        elif valued:
-            # Beside "prevalence", a column "male" or "rate" could be anything.
-            del meanings[place]
-        elif len(named) == 1:
-            meanings[place] = replace(meaning, quantity=next(iter(named)))
-    return meanings
+def _without_populations(
+    table: Table, series: list[Series], meanings: dict[int, Meaning], placed: bool
+) -> list[Series]:
+    """Keep national totals from standing for a survey's counts. Their ratio is read only if nothing else gives it."""
+    for one in series:
+        cases, n = one.places.get("cases"), one.places.get("n")
+        if n is None:
+            one.population = cases is not None and table.largest(cases) > MOST_POSITIVE
+        elif meanings[n].words.isdisjoint(_SAMPLED):
+            # The tidy format's n is as given, unless it stands beside a place or the number infected.
+            tidy = meanings[n].words == {"n"} and (cases is None or "positive" in meanings[cases].words)
+            most = LARGEST_SURVEY * (1 if not tidy else 10 if placed else float("inf"))
+            one.population = table.largest(n) > most
+            if not one.population and table.largest(n) > 10 * LARGEST_SURVEY:
+                table.notice(f"{table.label(n)} is over a million; if it is a population, remove it.")
+            elif not one.population and meanings[n].words == {"total"}:
+                table.notice(f"took {table.label(n)} as the number tested.")
+        if one.population and (counted := cases if n is None else n) is not None:
+            remedy = "" if n is None else f"; {option('columns', {'n': table.header[n]})} says that it is one"
+            table.notice(
+                f"{table.label(counted)} is too large to be from a sample, so it gives no n{remedy}."
+            )
+        if one.population and "value" in one.places:
+            one.places = {role: at for role, at in one.places.items() if role not in ("cases", "n")}
+    valued = {one.about.quantity or "prevalence" for one in series if "value" in one.places}
+    kept = [
+        one
+        for one in series
+        if "value" in one.places or not one.population or (one.about.quantity or "prevalence") not in valued
+    ]
+    return sorted(kept, key=lambda one: one.lead)
 
 
 def _series(table: Table, meanings: dict[int, Meaning]) -> list[Series]:
@@ -231,7 +240,13 @@ def _series(table: Table, meanings: dict[int, Meaning]) -> list[Series]:
             if role in series.places:
                 if "median" in meaning.words:
                     continue
-                raise _twice(table, series.places[role], place)
+                wanted = "positive" if role == "cases" else meaning.quantity
+                raise twice(
+                    table,
+                    wanted if wanted in ("positive", *VALUE_ROLES) else "value",
+                    series.places[role],
+                    place,
+                )
             series.places[role], series.units[role] = place, meaning.units
 
     for series in leads.values():
@@ -241,14 +256,17 @@ def _series(table: Table, meanings: dict[int, Meaning]) -> list[Series]:
     whole = [series for series in leads.values() if {"value", "n"} & series.places.keys()]
     if leads and not whole:
         name = shown(table.header[next(iter(leads.values())).lead])
-        raise InputError(f"{table.where()}: {name} is a count, with no column n of how many were tested.")
+        raise InputError(
+            f"{table.where()}: {name} is a count, with no column n of how many were tested. "
+            f"If there is one, say which, as {option('columns', {'n': 'NAME'})}."
+        )
     bands: dict[int, set[Ages | None]] = {}
     for series in whole:
         if "n" in series.places:
             bands.setdefault(series.places["n"], set()).add(series.about.ages)
     for place in (place for place, sharing in bands.items() if len(sharing) > 1):
         table.notice(f"{shown(table.header[place])} names no ages, so each age band's column takes it whole.")
-    return sorted(whole, key=lambda series: series.lead)
+    return whole
 
 
 def _attach(table: Table, series: Series, role: str, columns: list[tuple[int, Meaning]]) -> None:
@@ -274,15 +292,10 @@ def _attach(table: Table, series: Series, role: str, columns: list[tuple[int, Me
         return
     *_, place, meaning = best = max(fits, key=lambda fit: fit[:3])
     if rivals := [fit[3] for fit in fits if fit[:3] == best[:3] and fit is not best]:
-        raise _twice(table, place, rivals[0])
+        raise twice(table, role, place, rivals[0])
     series.places[role], series.units[role] = place, meaning.units
     if role == "n" and series.about.quantity is None:
         implied = meaning.quantity or ("prevalence" if "tested" in meaning.words else None)
         series.about = replace(series.about, quantity=implied)
     if series.about.sex in ("male", "female") and meaning.sex is None:
         table.notice(f"{shown(table.header[place])} names no sex, so each sex's column takes it whole.")
-
-
-def _twice(table: Table, first: int, second: int) -> InputError:
-    both = " and ".join(f"{place + 1} ({shown(table.header[place])})" for place in (first, second))
-    return InputError(f"{table.where()}: columns {both} name the same thing. Remove or rename one.")

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
 
-from hivjax.core.errors import InputError
-from hivjax.data.reader.layout import Series
+from hivjax.core.errors import InputError, option
+from hivjax.data.reader.layout import LARGEST_SURVEY, Series
 from hivjax.data.reader.record import Observation, Remarks
 from hivjax.data.tables.numbers import is_missing, shifted
 from hivjax.data.tables.table import Table, shown
@@ -49,10 +49,22 @@ def is_blank(table: Table, row: int, series: Series) -> bool:
 
 
 def read_entry(
-    table: Table, row: int, series: Series, subject: Observation, units: int | None, remarks: Remarks
+    table: Table,
+    row: int,
+    series: Series,
+    subject: Observation,
+    units: int | None,
+    bounds: Mapping[str, int],
+    remarks: Remarks,
 ) -> Entry | None:
-    """Parse the cells of one series in one row. `units` are those that the row itself states."""
-    texts = {role: (table.cell(row, place), place) for role, place in series.places.items()}
+    """Parse the cells of one series in one row.
+
+    Args:
+        units: Those that the row itself states.
+        bounds: The rows that hold this row's "lower" and "upper", in a table that gives them rows of their own.
+    """
+    texts = {role: (table.cell(own, series.lead), series.lead) for role, own in bounds.items()}
+    texts |= {role: (table.cell(row, place), place) for role, place in series.places.items()}
     texts = {role: (text, place) for role, (text, place) in texts.items() if not is_missing(text)}
     if "interval" in texts:
         text, place = texts.pop("interval")
@@ -67,7 +79,7 @@ def read_entry(
     for role, (text, place) in texts.items():
         if _CENSORED.fullmatch(text.strip()):
             if role in ("value", "cases"):
-                remarks.add("skipped values given only as a limit, such as <0.1", row)
+                remarks.skip("values given only as a limit, such as <0.1", row)
                 return None
             if role in ("lower", "upper"):
                 continue
@@ -75,10 +87,11 @@ def read_entry(
             remarks.add("passed over footnote marks", row)
         text, count = text.rstrip("*†‡ "), role in ("n", "cases")
         percent = text.endswith("%") and not count
-        value = table.number(text[:-1].rstrip() if percent else text, row, place, count=count)
+        own = row if role in series.places else bounds.get(role, row)
+        value = table.number(text[:-1].rstrip() if percent else text, own, place, count=count)
         if not 0 <= value < math.inf:
             name = shown(table.header[place])
-            raise InputError(f"{table.where(row)}: {name} must be finite and at least 0, not {shown(text)}.")
+            raise InputError(f"{table.where(own)}: {name} must be finite and at least 0, not {shown(text)}.")
         stated = series.units.get(role, series.units.get("interval"))
         numbers[role] = Number(value + 0.0, 2 if percent else units if stated is None else stated)
     return Entry(subject, row, series, numbers, "value" in texts and "%" in texts["value"][0])
@@ -93,8 +106,14 @@ def agrees_with_counts(entry: Entry, units: int) -> bool:
     return not n or abs(shifted(value, units) - cases / n) <= slack
 
 
-def observation_of(table: Table, entry: Entry, units: int, remarks: Remarks) -> Observation | None:
-    """Finish an entry whose value is in `units`, or give None for one that carries no information."""
+def observation_of(
+    table: Table, entry: Entry, units: int, remarks: Remarks, weighed: bool
+) -> Observation | None:
+    """Finish an entry whose value is in `units`, or give None for one that carries no information.
+
+    Args:
+        weighed: Whether a fit will weigh the value by its n. If not, an n that is lacking is not worked out.
+    """
     where, subject = entry.subject.origin, entry.subject
 
     def remark(sentence: str) -> None:
@@ -112,7 +131,7 @@ def observation_of(table: Table, entry: Entry, units: int, remarks: Remarks) -> 
             raise InputError(
                 f"{where}: n is 0, so there can be no {subject.quantity}. Give n, or leave it empty."
             )
-        remark("skipped rows in which nobody was tested")
+        remarks.skip("rows in which nobody was tested", entry.row)
         return None
     if "value" in scaled:
         value = scaled["value"]
@@ -131,21 +150,25 @@ def observation_of(table: Table, entry: Entry, units: int, remarks: Remarks) -> 
             f"weighted, remove the column {shown(table.header[entry.series.places['cases']])}."
         )
     if value == 0 and subject.survey == "behaviour":
-        remark("skipped behaviour cells of 0, which have no logit")
+        remarks.skip("behaviour cells of 0, which have no logit", entry.row)
         return None
     if "value" in entry.numbers and not scaled.get("lower", 0) <= value <= scaled.get("upper", math.inf):
         raise InputError(
             f"{where}: {subject.quantity} {entry.numbers['value'].value:g} lies outside its bounds."
         )
     if scaled.get("upper", 0) > 1 and not units:
-        remark("an upper bound is over 100%; if the values are percents, give --units percent")
+        remark(f"an upper bound is over 100%; if the values are percents, give {option('units', 'percent')}")
 
-    if n is None:
+    if entry.series.population:
+        cases = n = None
+    if n is None and not weighed:
+        n = ASSUMED_N
+    elif n is None:
         if units and "se" in scaled and entry.numbers["se"].units is None:
             table.notice("took the standard errors to be in the units of the values.")
-        if (n := _effective_n(value, scaled, cases, where, remark)) is None:
+        if (n := _effective_n(value, scaled, cases, entry, remarks)) is None:
             return None
-    elif "se" in scaled:
+    elif "se" in scaled and weighed:
         remark("used n, and passed over the standard error beside it")
     if not 0 < n < 1e15:
         raise InputError(f"{where}: an effective n of {n:g} is impossible. Check n, se or the bounds.")
@@ -155,29 +178,33 @@ def observation_of(table: Table, entry: Entry, units: int, remarks: Remarks) -> 
 
 
 def _effective_n(
-    value: float, scaled: dict[str, float], cases: float | None, where: str, remark: Callable[[str], None]
+    value: float, scaled: dict[str, float], cases: float | None, entry: Entry, remarks: Remarks
 ) -> float | None:
     """The binomial sample that is as precise as the row: p(1 - p) / se²."""
-    edge = value in (0, 1)
+    where, row, edge = entry.subject.origin, entry.row, value in (0, 1)
     reaches = [abs(scaled[role] - value) for role in ("lower", "upper") if role in scaled]
     if "se" in scaled:
         if edge:
-            remark("skipped values of exactly 0 or 1, whose standard error gives no n")
+            remarks.skip("values of exactly 0 or 1, whose standard error gives no n", row)
             return None
         if scaled["se"] == 0:
             raise InputError(f"{where}: a standard error of 0 is impossible. Give it, or leave it empty.")
         return value * (1 - value) / scaled["se"] / scaled["se"]
     if edge and 0 < max(reaches, default=0) < 1:
-        remark("took n for a value of exactly 0 or 1 from its exact (Clopper-Pearson) bound")
+        remarks.add("took n for a value of exactly 0 or 1 from its exact (Clopper-Pearson) bound", row)
         return math.log(0.025) / math.log1p(-max(reaches))
     if not edge and max(reaches, default=0) > 1e-100:
-        remark(
-            "took n from the bounds, as a 95% interval" if len(reaches) == 2 else "took n from one bound only"
-        )
+        source = "the bounds, as a 95% interval" if len(reaches) == 2 else "one bound only"
+        remarks.add(f"took n from {source}", row)
         se = sum(reaches) / len(reaches) / _Z
         return value * (1 - value) / se / se
-    if cases and value:
-        remark("took n as the number positive over the value")
+    # A cohort's person-years add up over its rounds, so they can pass the size of any survey.
+    if (
+        cases
+        and value
+        and cases / value <= LARGEST_SURVEY * (5 if entry.subject.quantity == "incidence" else 1)
+    ):
+        remarks.add("took n as the number positive over the value", row)
         return cases / value
-    remark(f"no n, se or bounds give the precision, so assumed n = {ASSUMED_N:,.0f}")
+    remarks.add(f"no n, se or bounds give the precision, so assumed n = {ASSUMED_N:,.0f}", row)
     return ASSUMED_N

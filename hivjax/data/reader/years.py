@@ -6,11 +6,13 @@ from functools import cached_property
 from hivjax.core.errors import InputError
 from hivjax.data.reader import labels
 from hivjax.data.reader.layout import NEEDED
+from hivjax.data.reader.publishers import HOUSEHOLD_SURVEY
 from hivjax.data.tables.numbers import is_missing, parse
 from hivjax.data.tables.table import Table, shown
 
 # DHS names a survey "2015-16 DHS", and the World Bank a year "2000 [YR2000]".
 _DECORATED = re.compile(r"(?:FY ?|YR)?([0-9]{4}(?:[-–/][0-9]{2,4})?)(?: [A-Z]{3,6}| \[YR[0-9]{4}\]|\*+)?")
+_WITHIN = re.compile(r"(?<![0-9])(?:19|20)[0-9]{2}(?:[-–/][0-9]{2,4})?(?![0-9])")
 
 
 class Years:
@@ -34,6 +36,9 @@ class Years:
         cell = _bare(typed)
         if parse(cell, ".") is not None or parse(cell, ",") is not None:
             return table.number(cell, row, self._place, count=not self._model_time)
+        if (quarter := labels.quarter_of(cell)) is not None:
+            table.notice("a quarter is taken at its middle, so that 2016 Q1 is 2016.125.")
+            return quarter
         span, month = labels.span_of(cell), labels.month_of(cell)
         if cell in self._periods:
             span = self._periods[cell]
@@ -88,4 +93,7 @@ class Years:
 
 
 def _bare(cell: str) -> str:
+    """A year without the name of its survey, or a publisher's marks."""
+    if HOUSEHOLD_SURVEY.search(cell) and len(years := _WITHIN.findall(cell)) == 1:
+        return years[0]
     return found[1] if (found := _DECORATED.fullmatch(cell)) else cell

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable
 from itertools import islice, zip_longest
 from pathlib import Path
 
-from hivjax.core.errors import InputError
+from hivjax.core.errors import InputError, option
 from hivjax.core.limits import LIMITS, check_limit
 from hivjax.data.tables import text, workbook
 from hivjax.data.tables.numbers import is_missing
@@ -26,7 +26,8 @@ _UNIT = re.compile(
     r"|years?|yrs|persons|people|count|number)[)\]]?",
     re.I,
 )
-_SUMMARIES = {"total", "totals", "grand_total", "sum", "mean", "average", "median", "overall", "all"}
+TOTALS = {"total", "totals", "grand_total", "overall", "all"}
+_SUMMARIES = {*TOTALS, "sum", "mean", "average", "median"}
 _NOT_TABLES = {
     b"\xd0\xcf\x11\xe0": "an xls workbook, or one with a password",
     b"\x1f\x8b": "a gzip archive",
@@ -38,12 +39,24 @@ _NOT_TABLES = {
 }
 
 
-def read_table(path: Path | str, required: Collection[str] = (), *, known: Known | None = None) -> Table:
+def read_table(
+    path: Path | str,
+    required: Collection[str] = (),
+    *,
+    known: Known | None = None,
+    sheet: str | None = None,
+    relevant: Known | None = None,
+    totals: bool = False,
+) -> Table:
     """Read CSV, TSV or xlsx, passing over titles, empty rows and footers with a notice.
 
     Args:
         required: Columns that must be there. They also tell the header from any titles above it.
         known: Whether a cell is a column name that the caller understands, for the same purpose.
+        sheet: The workbook's sheet. By default it is the one with the best header.
+        relevant: Whether a sheet's name, title or column name says that it holds what is wanted.
+            Such sheets are preferred.
+        totals: Keep a closing row of totals, which is otherwise a footer.
     """
     path, wanted = Path(path), {key(name) for name in required}
     name = " ".join(path.name.encode(errors="replace").decode().split())
@@ -53,9 +66,20 @@ def read_table(path: Path | str, required: Collection[str] = (), *, known: Known
         return key(cell) in wanted or (known is not None and known(cell))
 
     if raw.startswith(b"PK\x03\x04"):
-        table = _from_workbook(raw, name, recognised)
+        sheets = {own: rows for own, rows in workbook.sheets(raw, name).items() if rows}
+        chosen = (
+            _best_sheet(sheets, name, recognised, relevant) if sheet is None else _named(sheets, name, sheet)
+        )
+        table = _table(sheets.get(chosen, []), name, "", recognised, totals)
+        table.sheet = chosen
+        if sheet is None and (others := [shown(own) for own in sheets if own != chosen]):
+            table.notice(
+                f"read sheet {shown(chosen)}, and not {listed(others)}; {option('sheet')} picks another."
+            )
+    elif sheet is not None:
+        raise InputError(f"{name}: this is no workbook, so it has no sheets. Leave out {option('sheet')}.")
     else:
-        table = _from_text(raw, name, recognised)
+        table = _from_text(raw, name, recognised, totals)
     for column in required:
         table.position(column)
     return table
@@ -76,12 +100,12 @@ def _read(path: Path) -> bytes:
     return raw
 
 
-def _from_text(raw: bytes, name: str, known: Known) -> Table:
+def _from_text(raw: bytes, name: str, known: Known, totals: bool) -> Table:
     content, guess = text.decode(raw, name)
     check_limit("rows in a table", content.count("\n") - 1, name)
     content, separator = text.declared_separator(content)
     separator = separator or _separator(content[:_TOP_CHARACTERS], name, known)
-    table = _table(text.split(content, separator, name), name, separator, known)
+    table = _table(text.split(content, separator, name), name, separator, known, totals)
     if guess:
         table.notice(f"not UTF-8, so read as {guess}.")
     return table
@@ -111,20 +135,31 @@ def _separator(top: str, name: str, known: Known) -> str:
     return " " if score(" ") >= (names + 1, True, 2) else best
 
 
-def _from_workbook(raw: bytes, name: str, known: Known) -> Table:
-    sheets = {sheet: rows for sheet, rows in workbook.sheets(raw, name).items() if rows}
-    scores = {sheet: _header(rows[:_TOP_ROWS], known)[0] for sheet, rows in sheets.items()}
-    best = max(scores, key=scores.__getitem__, default="")
-    rivals = [shown(sheet) for sheet, score in scores.items() if score[:2] == scores[best][:2]]
-    if len(rivals) > 1:
+def _named(sheets: Collection[str], name: str, sheet: str) -> str:
+    matching = [own for own in sheets if own == sheet] or [
+        own for own in sheets if key(own) == key(str(sheet))
+    ]
+    if len(matching) != 1:
+        names = listed([shown(own) for own in sheets], 20)
         raise InputError(
-            f"{name}: sheets {listed(rivals)} could each be the table. Save one as its own file."
+            f"{name}: {option('sheet', sheet)} names no sheet with anything in it. It has {names}."
         )
-    table = _table(sheets.get(best, []), name, "", known)
-    table.sheet = best
-    if others := [shown(sheet) for sheet in sheets if sheet != best]:
-        table.notice(f"read sheet {shown(best)}, and not {listed(others)}.")
-    return table
+    return matching[0]
+
+
+def _best_sheet(sheets: dict[str, list[Row]], name: str, known: Known, relevant: Known | None) -> str:
+    scores = {}
+    for sheet, rows in sheets.items():
+        (names, numbers, _), at = _header(rows[:_TOP_ROWS], known)
+        texts = [sheet, *(cell for _, cells in rows[: at + 1] for cell in cells if cell)]
+        wanted = relevant is not None and names > 0 and numbers and any(map(relevant, texts))
+        scores[sheet] = (wanted, names, numbers)
+    best = max(scores, key=scores.__getitem__, default="")
+    if len(rivals := [shown(sheet) for sheet, score in scores.items() if score == scores[best]]) > 1:
+        raise InputError(
+            f"{name}: sheets {listed(rivals)} could each be the table. Choose one, as {option('sheet', best)}."
+        )
+    return best
 
 
 def _header(rows: list[Row], known: Known) -> tuple[Score, int]:
@@ -145,7 +180,7 @@ def _has_number(cells: list[str]) -> bool:
     return any(_NUMERIC.match(cell) for cell in cells)
 
 
-def _table(found: Iterable[Row], name: str, separator: str, known: Known) -> Table:
+def _table(found: Iterable[Row], name: str, separator: str, known: Known, totals: bool) -> Table:
     rows = list(found)
     if not rows:
         raise InputError(f"{name}: the file is empty. It needs a header row, and rows of values below it.")
@@ -177,7 +212,7 @@ def _table(found: Iterable[Row], name: str, separator: str, known: Known) -> Tab
         if not any(map(_SCALE.search, units)):
             skipped["units"] = [line]
     skipped["footer"] = []
-    while body and _is_footer(body[-1][1], body[0][1], header):
+    while body and _is_footer(body[-1][1], body[0][1], header, totals):
         skipped["footer"].append(body.pop()[0])
     if not body:
         raise InputError(f"{name}: no rows of numbers under the header on line {header_line}.")
@@ -208,10 +243,12 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and not re.match(r"#(?:[A-Z/0]+[!?]|N/A|[0-9]+|#+)$", cells[0])
 
 
-def _is_footer(cells: list[str], first: list[str], header: list[str]) -> bool:
+def _is_footer(cells: list[str], first: list[str], header: list[str], totals: bool) -> bool:
     place, lead = next((place, cell) for place, cell in enumerate(cells) if cell)
     if _REMARK.match(lead):
         return True
+    if totals and key(lead) in TOTALS and _has_number(cells):
+        return False
     if key(lead) in _SUMMARIES and cells is not first:
         # "Total" is a sum under years, or with no label beside it. Under "male" it is both sexes.
         unlabelled = not any(cells[place + 1 : place + 2]) and any(first[place + 1 : place + 2])

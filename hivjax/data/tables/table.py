@@ -12,6 +12,8 @@ from jaxtyping import Float
 from hivjax.core.errors import InputError, log
 from hivjax.data.tables.numbers import TWO_WAYS, is_missing, marks_in, parse, shifted
 
+_LEADING_NUMBER = re.compile(r"[0-9.,'’ ]{0,30}[0-9](?:[eE][+-]?[0-9]+)?(?= ?(?:$|[%*†‡(\[]))")
+
 
 def key(name: str) -> str:
     """A name without its case, spacing and punctuation: " Age-Min " is "age_min"."""
@@ -111,14 +113,12 @@ class Table:
                 continue
             value = self.number(cell.removesuffix("%").rstrip(), row, place, count=count)
             if math.isinf(value) and not infinite:
-                raise InputError(
-                    f"{self.where(row)}: {self._label(place)} must be finite, not {shown(cell)}."
-                )
+                raise InputError(f"{self.where(row)}: {self.label(place)} must be finite, not {shown(cell)}.")
             values[row] = shifted(value, 2) if percent or cell.endswith("%") else value
         if percent and not self.separator and not (values > 0.01).any():
             # A cell that Excel shows as 8.5% holds 0.085.
             raise InputError(
-                f"{self.where()}: {self._label(place)} may be formatted as percentages already. "
+                f"{self.where()}: {self.label(place)} may be formatted as percentages already. "
                 "Give proportions, with no % in the header."
             )
         return values
@@ -131,7 +131,20 @@ class Table:
                 return value
         cell = self.cell(row, place)
         found = f"not {shown(cell)}" if cell else "but the cell is empty"
-        raise InputError(f"{self.where(row)}: {self._label(place)} must be a number, {found}.")
+        raise InputError(f"{self.where(row)}: {self.label(place)} must be a number, {found}.")
+
+    def peek(self, row: int, place: int, *, count: bool = False) -> float | None:
+        """The number that a cell starts with, or None. It refuses nothing, so suits rows that are not read."""
+        if not (found := _LEADING_NUMBER.match(self.cell(row, place))):
+            return None
+        try:
+            return self.number(found[0], row, place, count=count)
+        except InputError:
+            return None
+
+    def largest(self, place: int) -> float:
+        """The largest count in a column, or 0 if it has none."""
+        return max((self.peek(row, place, count=True) or 0 for row in range(len(self))), default=0)
 
     def _decimal_mark(self, text: str, seen: str, row: int, place: int, count: bool) -> str:
         """Settle 1,234 or 1.234 by its column, then the whole table, then the separator."""
@@ -140,7 +153,7 @@ class Table:
             return next(iter(own))
         if not own and count:
             if self._marks == {seen} == {"."}:
-                self.notice(f"took the point in {self._label(place)} as a decimal point, not as thousands.")
+                self.notice(f"took the point in {self.label(place)} as a decimal point, not as thousands.")
                 return seen
             if self._marks != {seen}:
                 return other
@@ -150,11 +163,12 @@ class Table:
             if (seen == ",") == (self.separator == ";") and (seen == "." or not self._marks):
                 return seen
         raise InputError(
-            f"{self.where(row)}: {shown(text)} in {self._label(place)} could be thousands or a fraction. "
+            f"{self.where(row)}: {shown(text)} in {self.label(place)} could be thousands or a fraction. "
             f"Write {text.replace(seen, '')} or {text}0."
         )
 
-    def _label(self, place: int) -> str:
+    def label(self, place: int) -> str:
+        """A column as a message names it."""
         return shown(self.header[place]) if self.header[place] else f"column {place + 1}"
 
     @cached_property
