@@ -173,7 +173,7 @@ class Subjects:
                     f"{table.where()}: {table.label(series.lead)} could be that of ART or, as the title or the "
                     f"file's name says, of {min(others)}. If it is ART's, give {option('quantity', 'art_coverage')}."
                 )
-            table.notice(f"took {table.label(series.lead)} as ART coverage.")
+            table.notice(f"took {table.label(series.places['value'])} as ART coverage.")
         stated = self._agreed(
             row, "quantity", about.quantity if about.quantity != "coverage" else None, indicator.quantity
         )
