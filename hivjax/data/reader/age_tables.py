@@ -15,8 +15,8 @@ from hivjax.data.reader.options import Options
 from hivjax.data.reader.record import Ages, Remarks
 from hivjax.data.reader.rows import pick_rows, place_columns, telling_apart, values_in
 from hivjax.data.reader.vocabulary import label_of, spaced
-from hivjax.data.tables.table import Table, key, listed, shown
 from hivjax.data.tables import read_table
+from hivjax.data.tables.table import key, listed, shown
 
 SEXES = ("male", "female")
 
@@ -36,8 +36,10 @@ _PERIOD = re.compile(r"x?((?:19|20|21)[0-9]{2})(?:_0|_((?:19|20|21)[0-9]{2}))?")
 _SCALE = re.compile(r"[(\[]?(?:in )?(?:thousands?|millions?|persons|%|'?000s?)[)\]]?", re.I)
 _OTHER_SEX = {"male": "female", "males": "females", "men": "women", "m": "f"}
 _OTHER_SEX |= {second: first for first, second in _OTHER_SEX.items()}
+# A sex as a word, or as the end of mxM or pop_f. The F of the UN's POP_F02 numbers the file.
 _SEX_IN_NAME = re.compile(
-    r"(?:(?<![a-z])(?:(?:fe)?males?|(?:wo)?men)|(?:(?<=mx)|(?<=pop)|(?<=mx_)|(?<=pop_))(?:(?:fe)?male|[mf]))(?![a-z])",
+    r"(?:(?<![a-z])(?:(?:fe)?males?|(?:wo)?men)|(?:(?<=mx)|(?<=pop))(?:(?:fe)?male|[mf])"
+    r"|(?:(?<=mx_)|(?<=pop_))[mf](?![0-9]))(?![a-z])",
     re.I,
 )
 
@@ -122,7 +124,6 @@ class AgeTable:
 
     def cells(self) -> Iterator[Cell]:
         """Every value, but for totals over all ages."""
-        table = self.table
         self._check_subject()
         for row in self.rows:
             own_period = self._own_period(row)
@@ -142,7 +143,8 @@ class AgeTable:
             where, ages = self.table.where(cell.row), labels.ages_of(cell.age)
             if ages is None or ages[0] >= labels.OLDEST or ages[1] < ages[0]:
                 raise InputError(
-                    f"{where}: the age must be whole years under {labels.OLDEST}, as 15, 15-19 or 85+, not {shown(cell.age)}."
+                    f"{where}: the age must be whole years under {labels.OLDEST}, as 15, 15-19 or 85+, "
+                    f"not {shown(cell.age)}."
                 )
             if (first := seen.setdefault(ages, cell)) is not cell:
                 others = [
@@ -150,7 +152,8 @@ class AgeTable:
                 ]
                 raise InputError(
                     f"{where}: age {cell.age} is also on line {self.table.lines[first.row]}. "
-                    f"{telling_apart(self.table, first.row, cell.row, others)}Keep one row for each sex and age in a period."
+                    f"{telling_apart(self.table, first.row, cell.row, others)}"
+                    "Keep one row for each sex and age in a period."
                 )
         shortened, ordered, spans = labels.without_shared_edges([seen]), sorted(seen), {}
         if shortened:
@@ -162,8 +165,8 @@ class AgeTable:
             following = ordered[at + 1][0] if at + 1 < len(ordered) else math.inf
             if high >= following and following < math.inf:
                 raise InputError(
-                    f"{self.table.where(seen[ages].row)}: ages {seen[ages].age} and {seen[ordered[at + 1]].age} overlap. "
-                    "Keep one set of bands."
+                    f"{self.table.where(seen[ages].row)}: ages {seen[ages].age} and "
+                    f"{seen[ordered[at + 1]].age} overlap. Keep one set of bands."
                 )
             if ages[0] == ages[1] and "-" not in seen[ages].age:
                 high = (

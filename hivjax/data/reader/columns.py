@@ -143,7 +143,9 @@ def _assigned(table: Table, name: str, role: str, options: Options) -> Meaning:
     if role == "coverage" and quantity not in PROGRAMMES:
         quantity = "coverage" if options.coverage else "art_coverage"
     given = option("columns", {role: name})
-    if other := disease_in(name) or (read.quantity != quantity and read.quantity):
+    # Surveys speak of the prevalence of circumcision.
+    borrowed = options.coverage and read.quantity == "prevalence" and not names_hiv(name)
+    if other := disease_in(name) or (read.quantity != quantity and not borrowed and read.quantity):
         raise InputError(f"{table.where()}: {given} names a column of {other}. Give another column.")
     if quantity not in (None, *options.quantities):
         raise InputError(f"{table.where()}: {given} gives {quantity}, not {' or '.join(options.quantities)}.")
@@ -184,7 +186,8 @@ def _affixed(
         quantity = "coverage" if options.coverage or not own.quantity else own.quantity
         raise InputError(
             f"{table.where()}: {shown(names[at])} could be the {quantity} that is wanted, or that of something else "
-            f"({' '.join(sorted(own.strangers))}). If it is the former, give {option('columns', {quantity: names[at]})}."
+            f"({' '.join(sorted(own.strangers))}). "
+            f"If it is the former, give {option('columns', {quantity: names[at]})}."
         )
     for at, own in harmless.items():
         table.notice(f"took {shown(names[at])} as {own.quantity or 'coverage'}.")

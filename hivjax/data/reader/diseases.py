@@ -13,6 +13,7 @@ _DISEASES = re.compile(
     r"(?<![a-z])(?:s[iíy]ph?[iy]lis|s[ií]filis|treponema\w*|rpr|tpha|gonor\w+|gonococ\w+|neisseria|chlamyd\w+|"
     r"trichomon\w+|herpes|hsv|hpv|hbv|hcv|hbsag|htlv|hep [abc]|hep[bc]|hiv 2(?![0-9])|chancroid|mycoplasma|ulcers?|"
     r"warts|tb|malaria|paludisme|covid|sars|measles|cholera|influenza|dengue|ebola|mpox|leprosy|cancer|diabetes|"
+    r"scabies|yaws|trachoma|typhoid|pneumonia|diarrh\w+|rubella|zika|cmv|lgv|helminth\w*|malnutrition|violence|"
     r"hypertension|asthma|depression|obesity|stunting|smoking|stis?|stds?(?! (?:err|dev))|sexually transmitted|"
     r"(?!diagnosis|prognosis|bohemia|academia|retrovirus|vira?emia)[a-z]{2,}(?:osis|itis|iasis|emia|virus))(?![a-z])"
 )
@@ -21,7 +22,8 @@ _INITIALS = re.compile(r"(?<![a-z])(?:ng|ct|gc|tv|bv|syph)(?![a-z])")
 _HIV = re.compile(r"(?<![a-z])(?:hiv|vih|plhiv|human immunodeficiency)")
 _NOT_A_SUBJECT = {*KNOWN, *SEXES, "infection", "disease", "virus", "study", "survey", "cohort", "each", "a"}
 _ONLY_HIV = words(
-    "hiv hiv1 vih 1 aids sida infection disease human immunodeficiency virus prevalence incidence"
+    "hiv hiv1 vih 1 aids sida infection disease human immunodeficiency virus prevalence incidence antibody "
+    "serology test"
 )
 
 
@@ -74,6 +76,8 @@ def check_subject(table: Table, place: int, role: str, columns: list[str], state
             measured and said.quantity in ("circumcision", "condoms") and said.quantity
         )
         if not other:
+            if source == "the title" and said.quantity and not on_hiv and not stated:
+                table.notice(f"the title {shown(text)} does not name HIV, but the values are taken as HIV's.")
             continue
         found = f"{table.where()}: {source} {shown(text)} names {other}"
         if source == "the title" and said.quantity and not names_hiv(text) and _DISEASES.match(other):

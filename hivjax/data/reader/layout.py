@@ -15,7 +15,7 @@ from hivjax.data.reader.columns import (
 )
 from hivjax.data.reader.diseases import is_hiv
 from hivjax.data.reader.options import VALUE_ROLES, Options
-from hivjax.data.reader.publishers import Publisher, publisher_of
+from hivjax.data.reader.publishers import SIGNS, Publisher, publisher_of
 from hivjax.data.reader.record import Ages
 from hivjax.data.reader.rows import find_column, place_columns
 from hivjax.data.reader.vocabulary import Meaning, evidence_in, label_of, meaning_of
@@ -33,7 +33,7 @@ _SAMPLED = labels.words(
 )
 # Names that leave it to a column's cells to say whom a row is about.
 _OF_PEOPLE = labels.words(
-    "characteristic category subgroup group population pop stratum strata label disaggregation"
+    "characteristic category subgroup group population pop stratum strata breakdown label disaggregation"
 )
 # The cells of a column that says which statistic a row holds.
 _STATISTICS = {
@@ -93,7 +93,7 @@ class Layout:
 
 
 def is_known(name: str) -> bool:
-    return label_of(name) is not None or meaning_of(name) is not None
+    return label_of(name) is not None or meaning_of(name) is not None or key(name) in SIGNS
 
 
 def layout_of(table: Table, options: Options) -> Layout:
@@ -146,7 +146,7 @@ def statistic_of(cell: str) -> str | None:
 def _label_by_cells(table: Table, layout: Layout, place: int) -> bool:
     """Take a column with an unknown name as a label, if its cells plainly are one. A doubtful one is refused."""
     name, cells = layout.names[place], set(table.cells(place)) - {""}
-    if not cells or is_note(name):
+    if not cells or is_note(name) or table.peek(0, place) is not None:
         return False
     if (
         "disease" not in layout.labels
@@ -174,7 +174,9 @@ def _label_by_cells(table: Table, layout: Layout, place: int) -> bool:
         if role == "ages":
             stating |= {cell for cell in cells if not cell[0].isdigit() and evidence_in(cell).ages}
         # Whatever its column's name, "Total 15-49" gives ages. A bare 15-49 could be those of partners.
-        worded = role == "ages" and any(labels.ages_of(cell) is None for cell in stating)
+        worded = role == "ages" and any(
+            labels.ages_of(cell) is None or "age" in cell.lower() for cell in stating
+        )
         if (stating and generic and (role == "ages" or stating != cells or are_sexes(cells))) or worded:
             layout.people.append(place)
             return True
@@ -193,7 +195,7 @@ def _without_populations(
     for one in series:
         cases, n = one.places.get("cases"), one.places.get("n")
         if n is None:
-            one.population = cases is not None and table.largest(cases) > MOST_POSITIVE
+            one.population = cases is not None and table.largest(cases) > _most_cases(meanings[cases])
         elif meanings[n].words.isdisjoint(_SAMPLED):
             # The tidy format's n is as given, unless it stands beside a place or the number infected.
             tidy = meanings[n].words == {"n"} and (cases is None or "positive" in meanings[cases].words)
@@ -217,6 +219,13 @@ def _without_populations(
         if "value" in one.places or not one.population or (one.about.quantity or "prevalence") not in valued
     ]
     return sorted(kept, key=lambda one: one.lead)
+
+
+def _most_cases(meaning: Meaning) -> int:
+    """The most cases that a study would find. National totals speak of the infected, and surveys of the positive."""
+    return (
+        2_000 if meaning.quantity == "incidence" else 5_000 if "infected" in meaning.words else MOST_POSITIVE
+    )
 
 
 def _series(table: Table, meanings: dict[int, Meaning]) -> list[Series]:

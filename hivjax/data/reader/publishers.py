@@ -4,6 +4,8 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from hivjax.data.reader.labels import words
+
 
 @dataclass(frozen=True)
 class Publisher:
@@ -26,7 +28,14 @@ class Publisher:
 PUBLISHERS = (
     Publisher(
         "IHME's Global Burden of Disease",
-        ("metric val", "metric_name val", "metric_id", "metric cause", "metric_name cause_name"),
+        (
+            "metric val",
+            "metric_name val",
+            "metric_id",
+            "metric cause",
+            "metric measure",
+            "metric_name measure_name",
+        ),
         # Its "Percent" of incidence is HIV's share of the new cases of all diseases, which is no rate.
         unit_cells={"percent": {"prevalence": 0}, "rate": {"prevalence": 5, "incidence": 5}},
     ),
@@ -55,16 +64,19 @@ PUBLISHERS = (
     ),
 )
 
+SIGNS = {name for publisher in PUBLISHERS for sign in publisher.signs for name in sign.split()}
 # The acronyms of household surveys and cohorts, which a country's initials or a year may adjoin: MDHS, ZAMPHIA.
 HOUSEHOLD_SURVEY = re.compile(
     r"(?<![a-z])(?:[a-z]{0,4}(?:dhs|phia|mics)|[a-z]?ais|naiis|shims|hsrc|sabssm|rccs)(?![a-z])", re.I
 )
 # Words before or after a quantity that say where its values come from, or for what area, and not what they are.
 SOURCES = frozenset(
-    "unaids who wb worldbank gbd ihme spectrum epp naomi thembisa optima emod dhs phia ais hsrc moh survey "
-    "surveyed study cohort data empirical measured reported published official target calibration calib est "
-    "model modelled modeled best national nat country provincial province regional region district subnational "
-    "annual avg average adj unadjusted unweighted raw final".split()
+    words(
+        "unaids who wb worldbank gbd ihme spectrum epp naomi thembisa optima emod dhs phia ais hsrc moh survey "
+        "surveyed study cohort data empirical measured reported published official target calibration calib "
+        "est model modelled modeled best national nat country provincial province regional region district "
+        "subnational annual avg average adj unadjusted unweighted raw final"
+    )
 )
 
 

@@ -101,7 +101,7 @@ def telling_apart(table: Table, first: int, second: int, places: Sequence[int]) 
 def _of_place(table: Table, places: dict[int, str], country: str) -> set[int]:
     everything = range(len(table))
     names = {at: found for at in places if (found := values_in(table, everything, at))}
-    matches = {at: found for at in names if (found := _matching(table, everything, at, country))}
+    matches = {at: rows for at in names if (rows := _matching(table, everything, at, country))}
     if not matches and all(places[at] == "area" and len(found) == 1 for at, found in names.items()):
         table.notice(f"no column names a country, so {option('country', country)} picks nothing out.")
         return set(everything)

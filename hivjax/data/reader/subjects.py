@@ -168,7 +168,7 @@ class Subjects:
     def _quantity(self, row: int, series: Series, indicator: Meaning) -> str:
         table, about, coverage = self._table, series.about, self._options.coverage
         if about.words == {"coverage"} and not coverage and not indicator.quantity:
-            if (others := self._other_quantities & {*PROGRAMMES}) and not self._options.quantity:
+            if (others := {*PROGRAMMES} & self._other_quantities) and not self._options.quantity:
                 raise InputError(
                     f"{table.where()}: {table.label(series.lead)} could be that of ART or, as the title or the "
                     f"file's name says, of {min(others)}. If it is ART's, give {option('quantity', 'art_coverage')}."

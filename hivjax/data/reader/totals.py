@@ -12,15 +12,21 @@ from hivjax.data.tables.table import Table, key, shown
 def complete_total(table: Table, layout: Layout, remarks: Remarks) -> None:
     """Fill in the labels that a closing "Total" row leaves out, or drop it if it measures nothing."""
     last, labels = len(table) - 1, layout.labels
-    if last < 1 or key(next(filter(None, table.rows[last]))) not in TOTALS:
-        return
     roles = {at: role for role, at in labels.items()} | dict.fromkeys(
         [*layout.places, *layout.people], "people"
     )
+    lead = next(filter(None, table.rows[last]))
+    if last < 1 or not any(map(_is_total, (lead, *(table.cell(last, at) for at in roles)))):
+        return
     above = {at: set(table.cells(at)[:last]) for at in roles}
     unsaid = [at for at in roles if key(table.cell(last, at)) in ("", *TOTALS)]
+    gaps = {roles[at] for at in unsaid if not table.cell(last, at) and "" not in above[at]}
+    undated = any(roles[at].startswith("year") for at in unsaid)
+    # Any row may lack ages, so that alone marks a total only where the word leads the row.
+    if not undated and not (gaps - {"age_max"} if _is_total(lead) else "sex" in gaps):
+        return
     varied = {roles[at] for at in unsaid if len(above[at]) > 1}
-    lone = last == 1 and any(roles[at].startswith("year") for at in unsaid)
+    lone = last == 1 and undated
     if lone or varied & {"year", "year_start", "indicator", "disease"} or _adds_up(table, layout):
         remarks.skip("a total over several years or a sum of rates, which measures nothing", last)
         del table.rows[last], table.lines[last]
@@ -33,6 +39,10 @@ def complete_total(table: Table, layout: Layout, remarks: Remarks) -> None:
             cells[at] = "" if roles[at] in ("survey", "unit", "year_end") else cells[at] or "Total"
         elif not cells[at] or roles[at] not in ("sex", "ages", "group"):
             (cells[at],) = above[at]
+
+
+def _is_total(cell: str) -> bool:
+    return key(cell).removeprefix("grand_").partition("_")[0] in TOTALS
 
 
 def _adds_up(table: Table, layout: Layout) -> bool:

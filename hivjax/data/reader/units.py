@@ -26,7 +26,7 @@ class _Peers:
         marked: Whether some other cell has a percent sign.
     """
 
-    sets: dict[tuple[str, ...], list[float]]
+    sets: dict[object, list[float]]
     top: tuple[float, int]
     marked: bool = False
 
@@ -120,7 +120,8 @@ class Units:
             return units, "as the title or the file's name says"
         if usual is not None:
             self.table.notice(
-                f"laid out as a download from {publisher.name}, so took {_NAMES[usual]}; {option('units')} overrides it."
+                f"laid out as a download from {publisher.name}, so took {_NAMES[usual]}; "
+                f"{option('units')} overrides it."
             )
             return usual, f"as is usual for {publisher.name}"
         return self._from_size(entries, peers), f"since the largest in the whole table is {peers.top[0]:g}"
@@ -128,8 +129,8 @@ class Units:
     def _peers(self, entries: list[Entry]) -> _Peers:
         table, layout = self.table, self.layout
         columns = {(entry.series.about.quantity, entry.series.units["value"]) for entry in entries}
-        places = [
-            one.places["value"]
+        series = [
+            one
             for one in layout.series
             if "value" in one.places and (one.about.quantity, one.units["value"]) in columns
         ]
@@ -139,15 +140,19 @@ class Units:
             return (said.quantity, said.units) if isinstance(said, Meaning) else None
 
         kinds = {kind(entry.row) for entry in entries}
+        sex, ages = self.options.sex, self.options.ages
+        roles = ["disease", *["sex"] * bool(sex), *["ages", "age_min"] * bool(ages)]
         apart = [
             *layout.places,
             *self.indicators.picked_by,
-            *(at for r, at in layout.labels.items() if r == "disease"),
+            *(at for r, at in layout.labels.items() if r in roles),
         ]
         peers = _Peers({}, max((entry.numbers["value"].value, entry.row) for entry in entries))
         for row in (row for row in range(len(table)) if kind(row) in kinds):
-            values = peers.sets.setdefault(tuple(table.cell(row, at) for at in apart), [])
-            for place in places:
+            cells = tuple(table.cell(row, at) for at in apart)
+            for one in series:
+                place = one.places["value"]
+                values = peers.sets.setdefault((cells, sex and one.about.sex, ages and one.about.ages), [])
                 if "%" in table.cell(row, place):
                     peers.marked = True
                 elif (value := table.peek(row, place)) is not None:

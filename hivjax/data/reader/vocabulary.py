@@ -55,7 +55,7 @@ _YEAR = re.compile(
 )
 _AGES = re.compile(r"(?<![0-9])([0-9]{1,2})(?: ?(?:[-–—_.]|to) ?([0-9]{1,2})(?![0-9])|[ _]?(?:\+|plus))")
 _QUANTITIES = {
-    "prevalence": "prevalence prev seroprevalence hivprev prévalence prevalencia prävalenz",
+    "prevalence": "prevalence prev prévalence prevalencia prävalenz",
     "incidence": "incidence",
     "art_coverage": "art arv haart antiretroviral",
     "ever_infected": "ever",
@@ -78,7 +78,7 @@ _FILLER = words(
     "age aged years year old sex sexes all both total overall estimate estimated estimates central value "
     "val obs numeric observed rate median mean point therapy coverage on receiving living with plhiv "
     "uninfected infected new standard std size bound limit n no num number count effective eff weighted "
-    "pregnant antenatal anc adjusted crude kish"
+    "pregnant antenatal anc adjusted crude kish sero"
 )
 _PROGRAMME_FILLER = words(
     "use using used users uptake share at last medical voluntary viral virally load who are"
@@ -250,8 +250,9 @@ def _unless_ages(date: re.Match[str]) -> str:
 
 
 def spaced(name: str) -> str:
-    """Lower case, with the words of camelCase apart."""
-    return re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=HIV)(?=[A-Z][a-z])", " ", name).lower()
+    """Lower case, with the words of camelCase apart, and those of "adultprevalence"."""
+    apart = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])|(?<=HIV)(?=[A-Z][a-z])", " ", name).lower()
+    return re.sub(r"prevalence|incidence|prev(?![a-z])", r" \g<0> ", apart)
 
 
 def _units(text: str) -> tuple[int | None, str]:

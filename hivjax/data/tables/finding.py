@@ -168,9 +168,10 @@ def _header(rows: list[Row], known: Known) -> tuple[Score, int]:
     for at, (_, cells) in enumerate(rows):
         labels = {cell for cell in cells if cell and (_YEAR.match(cell) or not _NUMERIC.match(cell))}
         names = sum(known(cell) for cell in labels if len(cell) <= 300)
-        # Years can head columns, but beside other numbers they are data.
+        # Years can head columns, but beside other numbers they are data. A fraction counts against a row.
         if any(cell and cell not in labels for cell in cells):
             names = sum(known(cell) for cell in labels if len(cell) <= 300 and not _YEAR.match(cell))
+        names -= names > 0 and any(cell.startswith(("0.", "0,")) for cell in cells)
         scores.append((names, at + 1 < len(rows) and _has_number(rows[at + 1][1]), len(labels)))
     best = max(scores, default=(0, False, 0))
     return best, scores.index(best) if scores else 0
