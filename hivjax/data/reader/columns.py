@@ -78,6 +78,8 @@ def label_columns(table: Table, names: list[str], assigned: dict[str, int]) -> d
     else:
         found.pop("year_start", None)
         found.pop("year_end", None)
+    if "disease" in found and not any(table.cells(found["disease"])):
+        del found["disease"]
     if "group" in found and "group" not in outright:
         groups = set(table.cells(found["group"]))
         if "sex" not in found and are_sexes(groups):
@@ -159,11 +161,15 @@ def _affixed(
     table: Table, names: list[str], readings: dict[int, Meaning], plain: dict[int, Meaning], options: Options
 ) -> dict[int, Meaning]:
     """The columns such as national_prevalence, if no plainer one gives the values. A doubtful one is refused."""
-    named = {own.quantity for own in plain.values() if own.role == "value"} - {None}
+    named = {own.quantity for own in plain.values() if own.role == "value" or own.quantity in PROGRAMMES} - {
+        None
+    }
     surveyed = any(own.role == "n" or own.words == {"total"} for own in plain.values()) and any(
         own.role == "cases" and "infected" not in own.words and table.largest(at) <= MOST_POSITIVE
         for at, own in plain.items()
     )
+    if any(own.words == {"coverage"} for own in plain.values()):
+        named.add("art_coverage")
     if surveyed or (named and options.quantity in (None, *named)):
         return {}
     affixed = {

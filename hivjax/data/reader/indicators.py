@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from hivjax.core.errors import InputError
 from hivjax.data.reader.diseases import check_subject, disease_in, is_hiv, names_hiv
+from hivjax.data.reader.labels import words
 from hivjax.data.reader.layout import Layout, is_note
 from hivjax.data.reader.options import Options
 from hivjax.data.reader.publishers import SOURCES
@@ -11,6 +12,8 @@ from hivjax.data.reader.record import BEHAVIOURS, PROGRAMMES, Remarks
 from hivjax.data.reader.rows import find_column
 from hivjax.data.reader.vocabulary import Meaning, evidence_in, meaning_of, reading_of
 from hivjax.data.tables.table import Table, key, shown
+
+_VENUES = words("clinic clinics ward wards hospital centre center patients attendees")
 
 
 class Indicators:
@@ -111,11 +114,9 @@ class Indicators:
             if not (disease := disease_in(cell := self._table.cell(row, place))):
                 continue
             # "STI clinic" says where people were tested, and a note may mention anything.
-            passing = is_note(self._layout.names[place]) or key(cell).endswith(
-                ("clinic", "clinics", "patients")
-            )
+            passing = is_note(self._layout.names[place]) or key(cell).rpartition("_")[2] in _VENUES
             rest = key(cell).replace(key(disease), "")
-            if not passing or not key(rest) or meaning_of(rest):
+            if not passing or not key(rest) or (meaning_of(rest) and not names_hiv(rest)):
                 return f"rows of {shown(cell)}, which is not HIV"
         return None
 

@@ -1,5 +1,6 @@
 """Which columns label the rows, and which belong together as one series of observations."""
 
+import re
 from dataclasses import dataclass, field, replace
 
 from hivjax.core.errors import InputError, option
@@ -175,7 +176,8 @@ def _label_by_cells(table: Table, layout: Layout, place: int) -> bool:
             stating |= {cell for cell in cells if not cell[0].isdigit() and evidence_in(cell).ages}
         # Whatever its column's name, "Total 15-49" gives ages. A bare 15-49 could be those of partners.
         worded = role == "ages" and any(
-            labels.ages_of(cell) is None or "age" in cell.lower() for cell in stating
+            re.search(r"\bage", cell.lower()) or (labels.people_of(cell) and not labels.ages_of(cell))
+            for cell in stating
         )
         if (stating and generic and (role == "ages" or stating != cells or are_sexes(cells))) or worded:
             layout.people.append(place)

@@ -205,7 +205,7 @@ def _with_role(meaning: Meaning) -> Meaning | None:
 def evidence_in(text: str) -> Meaning:
     """What a title or a file's name suggests. Its role is "other" if it names another topic, or several."""
     text = spaced(text[:300])
-    units, text = _units(re.sub(r"95 ?%", " ", text))
+    units, text = _units(re.sub(r"95 ?%|data[ _-]prep", " ", text))
     # Neither a download's date nor its version is a year of data or a range of ages.
     text = re.sub(r"(?<![0-9])[0-9]{4}([-_./]?)[01][0-9]\1[0-3][0-9](?![0-9])", _unless_ages, text)
     text = re.sub(r"(?<![0-9])[0-9]{1,2}([-_./])[0-9]{1,2}\1[0-9]{2,4}(?![0-9])", _unless_ages, text)
