@@ -12,7 +12,7 @@ from hivjax.cli.data import data
 from hivjax.cli.doctor import doctor
 from hivjax.cli.fit import fit
 from hivjax.cli.init import init
-from hivjax.cli.options import IRREGULAR_FLAGS, with_shared_options
+from hivjax.cli.options import with_shared_options
 from hivjax.cli.parameters import parameters
 from hivjax.cli.posterior import posterior
 from hivjax.cli.report import report
@@ -63,7 +63,7 @@ def main() -> None:
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with naming_flags(IRREGULAR_FLAGS):
+        with naming_flags():
             app(prog_name="hivjax")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

@@ -3,29 +3,34 @@
 import sys
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 from hivjax.cli import options
+from hivjax.core.errors import InputError
 
 
 def data(
+    shared: options.ReadingOptions,
     source: Annotated[
         list[str],
         Argument(
             metavar="NAME|FILE...", help="masaka, rakai, rakai-art, knight, or a CSV, TSV or xlsx file."
         ),
     ],
-    country: options.Country = None,
-    sex: options.Sex = None,
-    ages: options.Ages = None,
-    units: options.Units = None,
-    quantity: options.Quantity = None,
-    survey: options.Survey = None,
+    explain: Annotated[
+        bool,
+        Option("--explain", help="Print how each column and unit was taken, and which rows were left out."),
+    ] = False,
 ) -> None:
     """Print observations as they are understood, as tidy CSV."""
-    from hivjax.data.observations import read_observations, tidy_csv
+    from hivjax.data.observations import explain_observations, read_observations, tidy_csv
 
-    observations = read_observations(
-        source, country=country, sex=sex, ages=ages, units=units, quantity=quantity, survey=survey
-    )
-    sys.stdout.write(tidy_csv(observations))
+    arguments = shared.reading()
+    if not explain:
+        sys.stdout.write(tidy_csv(read_observations(source, **arguments)))
+        return
+    try:
+        print(explain_observations(source, **arguments))
+    except InputError as error:
+        sys.stdout.writelines(f"{note}\n" for note in getattr(error, "__notes__", ()))
+        raise

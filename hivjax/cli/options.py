@@ -21,9 +21,6 @@ if TYPE_CHECKING:
 
     import hivjax
 
-# The flags that are not simply the name of the library's argument, with dashes.
-IRREGULAR_FLAGS = {"fixed": "--set", "start_from": "--from", "columns": "--column"}
-
 Model = Annotated[str, Option(metavar="NAME", help=f"{', '.join(MODELS)}, or FILE.py:Class for your own.")]
 Config = Annotated[
     str | None,
@@ -57,6 +54,19 @@ Quantity = Annotated[
     str | None, Option(metavar="NAME", help="prevalence, incidence, art_coverage or ever_infected.")
 ]
 Survey = Annotated[str | None, Option(metavar="household|antenatal", help="The kind of survey.")]
+Where = Annotated[
+    list[str] | None,
+    Option(
+        metavar="COLUMN=VALUE", help="Keep the rows with this cell. Repeat it for more columns or values."
+    ),
+]
+Sheet = Annotated[str | None, Option(metavar="NAME", help="Which sheet of a workbook to read.")]
+Column = Annotated[
+    list[str] | None,
+    Option(
+        metavar="ROLE=HEADER", help="Say which column is which, as prevalence=p_hat or n=Sample. Repeatable."
+    ),
+]
 FitBefore = Annotated[
     float | None,
     Option(metavar="YEAR", help="Hold out later rows. By default, the model's or the config's choice."),
@@ -128,10 +138,31 @@ class ReadingOptions:
     units: Units = None
     quantity: Quantity = None
     survey: Survey = None
+    where: Where = None
+    sheet: Sheet = None
+    column: Column = None
 
     def reading(self) -> dict[str, Any]:
         """The arguments of `read_observations`."""
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadingOptions)}
+        given = {field.name: getattr(self, field.name) for field in dataclasses.fields(ReadingOptions)}
+        columns = _by_name("--column", "ROLE=HEADER", given.pop("column"))
+        for role in (role for role, headers in columns.items() if len(set(headers)) > 1):
+            raise InputError(f"--column: {role} is given twice. Give each role one column.")
+        where = _by_name("--where", "COLUMN=VALUE", self.where)
+        return given | {
+            "where": where or None,
+            "columns": {role: x[0] for role, x in columns.items()} or None,
+        }
+
+
+def _by_name(flag: str, form: str, typed: list[str] | None) -> dict[str, list[str]]:
+    values: dict[str, list[str]] = {}
+    for pair in typed or ():
+        name, equals, value = pair.partition("=")
+        if not equals or not name.strip():
+            raise InputError(f"{flag}: give {form}, not {pair!r}.")
+        values.setdefault(name.strip(), []).append(value.strip())
+    return values
 
 
 @dataclass

@@ -11,8 +11,10 @@ from typing import Any
 # Anything assumed or skipped is a warning here, so it reaches stderr even where logging is not set up.
 log = logging.getLogger("hivjax")
 
-# While a command runs, this holds the flags that are not simply their argument's name with dashes.
-_flags: list[Mapping[str, str]] = []
+# The flags that are not simply the name of the library's argument, with dashes.
+IRREGULAR_FLAGS = {"fixed": "--set", "start_from": "--from", "columns": "--column"}
+# The last entry is None unless a command is running.
+_flags: list[Mapping[str, str] | None] = [None]
 
 
 class InputError(ValueError):
@@ -63,12 +65,12 @@ def option(name: str, value: Any = None) -> str:
         ...     option("fit_before", 2010)
         '--fit-before 2010'
     """
-    if not _flags and name == "x64":
+    if (irregular := _flags[-1]) is None and name == "x64":
         return "jax.enable_x64"
-    if not _flags:
+    if irregular is None:
         typed = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False, default=str)
         return name if value is None else f"{name}={typed}"
-    flag = _flags[-1].get(name, "--" + name.replace("_", "-"))
+    flag = irregular.get(name, "--" + name.replace("_", "-"))
     if value is None or value is True:
         return flag
     values = [f"{key}={own}" for key, own in value.items()] if isinstance(value, Mapping) else [value]
@@ -76,9 +78,9 @@ def option(name: str, value: Any = None) -> str:
 
 
 @contextmanager
-def naming_flags(irregular: Mapping[str, str] | None = None) -> Iterator[None]:
-    """Within the block, `option` gives flags. `irregular` holds those that differ from their argument's name."""
-    _flags.append({"columns": "--column"} if irregular is None else irregular)
+def naming_flags(irregular: Mapping[str, str] | None = IRREGULAR_FLAGS) -> Iterator[None]:
+    """Within the block, `option` gives flags. With None it gives arguments again, as a config file's keys are."""
+    _flags.append(irregular)
     try:
         yield
     finally:

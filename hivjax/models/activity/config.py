@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hivjax.config.toml import shown
-from hivjax.core.errors import InputError, unknown
+from hivjax.core.errors import InputError, naming_flags, unknown
 from hivjax.core.limits import check_limit
 from hivjax.core.parameters import Space
 from hivjax.models.activity.checks import check_setting
@@ -133,11 +133,15 @@ def _mortality(given: Mortality, folder: Path, exit_age: float) -> Float[np.ndar
     if len(ways) > 1:
         raise InputError(f"mortality: give {ways[0]} or {ways[1]}, not both.")
     if given.file is not None:
-        from hivjax.config.mortality import read_mortality
+        from hivjax.data.demography import read_mortality
 
-        return read_mortality(folder / given.file, given.period, given.country, exit_age)
-    if given.period is not None or given.country is not None:
-        raise InputError("mortality: period and country choose the rows of a table; give its file.")
+        files = [folder / file for file in ([given.file] if isinstance(given.file, str) else given.file)]
+        with naming_flags(None):
+            return read_mortality(
+                files, given.period, given.country, exit_age, where=given.where, sheet=given.sheet
+            )
+    if picks := sorted(given.model_fields_set & {"period", "country", "where", "sheet"}):
+        raise InputError(f"mortality: {' and '.join(picks)} would choose the rows of a table; give its file.")
     if given.rates is not None:
         rates = varying(given.rates, "mortality.rates", BY_SEX_AND_AGE, (0, 10), " deaths per person-year")
         return complete(rates, "mortality.rates", BY_SEX_AND_AGE, exit_age)

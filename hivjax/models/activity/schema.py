@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, StrictInt, StrictStr
+from pydantic import Field, PlainValidator, StrictBool, StrictInt, StrictStr
 
-from hivjax.config.schema import ConfigFile, Scenario, Scenarios
+from hivjax.config.schema import ConfigFile, Label, Scenario, Scenarios, Text
 from hivjax.config.toml import Number, Section
 from hivjax.models.cases import Points
 
@@ -33,9 +33,11 @@ class Population(Section):
 class Mortality(Section):
     life_expectancy: Varying = None
     rates: Varying = None
-    file: Annotated[StrictStr, Field(min_length=1)] | None = None
-    period: Annotated[StrictStr, BeforeValidator(lambda x: str(x) if type(x) is int else x)] | None = None
+    file: Text | Annotated[list[Text], Field(min_length=1)] | None = None
+    period: Label | None = None
     country: StrictStr | None = None
+    sheet: Label | None = None
+    where: dict[str, Label | list[Label]] | None = None
 
 
 class Behaviour(Section):

@@ -53,6 +53,8 @@ life_expectancy = {{ male = {as_number(LIFE_EXPECTANCY[0])}, female = {as_number
 # file = "mortality.csv"
 # period = "1975-1980"
 # country = "Uganda"
+# sheet = "Estimates"
+# where = {{ variant = "Medium" }}
 
 [behaviour]
 # Activity levels, lowest first. A new name brings new parameters, which need values above.
