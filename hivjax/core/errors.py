@@ -13,6 +13,8 @@ log = logging.getLogger("hivjax")
 
 # The flags that are not simply the name of the library's argument, with dashes.
 IRREGULAR_FLAGS = {"fixed": "--set", "start_from": "--from", "columns": "--column"}
+# In Python, these are not arguments of the function that a user called.
+_ELSEWHERE = {"x64": "jax.enable_x64", "fixed": "load_model(fixed=...)"}
 # The last entry is None unless a command is running.
 _flags: list[Mapping[str, str] | None] = [None]
 
@@ -65,8 +67,8 @@ def option(name: str, value: Any = None) -> str:
         ...     option("fit_before", 2010)
         '--fit-before 2010'
     """
-    if (irregular := _flags[-1]) is None and name == "x64":
-        return "jax.enable_x64"
+    if (irregular := _flags[-1]) is None and name in _ELSEWHERE:
+        return _ELSEWHERE[name]
     if irregular is None:
         typed = repr(value) if isinstance(value, bool) else json.dumps(value, ensure_ascii=False, default=str)
         return name if value is None else f"{name}={typed}"

@@ -134,7 +134,7 @@ def test_the_derivative_of_a_scenario_s_effect_is_its_finite_difference():
         (Logistic(), {"samples": 100}, "power of 2"),
         (Logistic(), {"output": "prevalance"}, "Did you mean 'prevalence'"),
         (Logistic(), {"vary": ["limit"]}, "has no range"),
-        (Logistic(), {"year": 2000}, "need an --output that is a quantity"),
+        (Logistic(), {"year": 2000}, "need an output such as prevalence"),
         (Logistic(), {"output": "prevalence", "year": 1995, "vary": ["rate"], "samples": 8}, "in every run"),
         ("activity", {"scenario": "1:0"}, "choose from 1:0.25"),
     ],

@@ -15,6 +15,7 @@ import hivjax
 from hivjax import InputError, Parameter, Run, Space, Status
 from hivjax.calibration.free import Free
 from hivjax.cli.app import app
+from tests import toy
 from tests.toy import Logistic, logistic, toy_data
 
 TRUTH = {"peak": 0.3, "rate": 0.7, "midpoint": 1996}
@@ -195,11 +196,11 @@ def test_what_is_free_by_default_and_in_all():
     [
         ({"free": "debut_age"}, "debut_age is a whole number"),
         ({"free": "thetta"}, "Did you mean 'theta'"),
-        ({"free": "epsilon"}, "also fixed by --set"),
+        ({"free": "epsilon"}, "also fixed by load_model"),
         ({"free": " , "}, "no parameter is free"),
         ({"start_from": "nowhere"}, "no such folder or file"),
         ({"start_from": "."}, "holds no .*best.csv"),
-        ({"step": 0}, "--step must be a positive"),
+        ({"step": 0}, "step must be a positive"),
     ],
 )
 def test_bad_choices_are_refused(function, options, message, tmp_path, monkeypatch):
@@ -219,10 +220,10 @@ def test_a_job_that_cannot_run_is_refused(data):
         hivjax.fit(hivjax.load_model(Logistic(), fixed={"limit": 0.01}), data, starts=1, iterations=2)
 
 
-def test_the_commands_chain_through_a_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("hivjax.models.loading._built_in", lambda *_, **__: Logistic())
+def test_the_commands_chain_through_a_folder(tmp_path):
     toy_data(tmp_path, **TRUTH)
     shared = ["--data", str(tmp_path / "toy.csv"), "--out", str(tmp_path), "--set", "midpoint=1996"]
+    shared += ["--model", f"{toy.__file__}:Logistic"]
     fitted = CliRunner().invoke(app, ["fit", "--starts", "2", *shared], catch_exceptions=False)
     assert "2 converged and none failed" in fitted.stdout and "0.05 to 0.4" in fitted.stdout
     sampled = CliRunner().invoke(app, ["posterior", "--from", str(tmp_path), *shared], catch_exceptions=False)

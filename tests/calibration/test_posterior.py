@@ -98,14 +98,14 @@ def test_the_files_open_in_arviz_and_feed_a_simulation(data, tmp_path):
 
 def test_a_sample_too_small_to_trust_says_so(data, caplog):
     result = hivjax.posterior(Logistic(), data, draws=50)
-    assert "too low to trust the intervals. Raise --draws." in caplog.text
+    assert "too low to trust the intervals. Raise draws." in caplog.text
     assert result.attrs["findings"] in caplog.text
 
 
 def test_a_job_that_cannot_be_sampled_is_refused(data):
     with pytest.raises(InputError, match="no set could be run"):
         hivjax.posterior(hivjax.load_model(Logistic(), fixed={"limit": 0.01}), data)
-    with pytest.raises(InputError, match="--draws"):
+    with pytest.raises(InputError, match="draws"):
         hivjax.posterior(Logistic(), data, draws=10**9)
 
 

@@ -29,7 +29,7 @@ REFUSED = {
     "seeding.seed_year = 1980": "seed_year belongs under [fixed] or [ranges]",
     "[seeding]\nformat_version = 1": "above the first heading",
     "format_version = 2\n[novelty]": "format_version 2, and this hivjax reads 1",
-    'model = "turnover"': "Change that line or --model",
+    'model = "turnover"': 'Change that line, or give model="turnover"',
     "[fixed]\ntheta = 0,5": "line 2",
     "scenarios.art.art_rte = 0.5": "Did you mean 'art_rate'?",
     "model = “activity”": "curly quotation marks",
@@ -124,7 +124,7 @@ def test_refused(load, text, words):
 
 @pytest.mark.parametrize("model", ["turnover", "partnership"])
 def test_setting_sections_need_the_activity_model(load, model):
-    with pytest.raises(InputError, match=r"\[mortality\] describes a setting .* --model activity"):
+    with pytest.raises(InputError, match=r"\[mortality\] describes a setting .* model=.activity."):
         load("mortality.life_expectancy = 50", model)
     with pytest.raises(InputError, match="has no scenarios"):
         load("scenarios.art.art_rate = 0.5", model)

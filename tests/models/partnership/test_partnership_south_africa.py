@@ -70,7 +70,7 @@ def test_appendix_b_gives_the_authors_bias_variance_and_likelihoods(model, store
     his = {(row.year, series_in(row)): [row.draw_0, row.draw_1] for row in stored.itertuples()}
     values = [[his.get((time, series), [np.nan] * 2) for series in request.series] for time in request.times]
 
-    found = measures.logit_normal(target.predicted(np.moveaxis(values, -1, 0)), target.rows)
+    found = measures.logit_normal(target.predicted(request, np.moveaxis(values, -1, 0)), target.rows)
     antenatal = target.rows.survey == "antenatal"
     ours = {
         "antenatal_bias_odds_ratio": np.exp(found.bias),
