@@ -1,4 +1,4 @@
-"""`posterior`'s IMIS against BlackJAX's tempered SMC, by error for runs spent. Run as `python -m benchmarks.samplers`.
+"""`posterior` against SMC with random-walk moves, by error for runs spent. Run as `python -m benchmarks.samplers`.
 
 The problem is the activity model's in miniature: the data settle only the product of two parameters, so the
 posterior is a thin, curved ridge. Quadrature gives its true means. Runs are what a real model's time goes on.
@@ -77,11 +77,13 @@ def main():
     grid = {name: model.space[name].quantile((np.arange(200) + 0.5) / 200) for name in density.names}
     mean, deviation = exact_moments(data, grid)
 
-    def imis(seed):
+    def ours(seed):
         result = hivjax.posterior(model, data, draws=PARTICLES, seed=seed)
         return [float(result["posterior"][name].mean()) for name in grid], result.attrs["runs"]
 
-    samplers = {"IMIS": imis} | {f"SMC, {moves} moves a stage": smc(density, moves) for moves in (2, 20)}
+    samplers = {"hivjax": ours} | {
+        f"BlackJAX, {moves} moves a stage": smc(density, moves) for moves in (2, 20)
+    }
     for name, sample in samplers.items():
         means, runs = zip(*map(sample, range(SEEDS)), strict=True)
         error = np.sqrt(np.mean(((np.array(means) - mean) / deviation) ** 2))

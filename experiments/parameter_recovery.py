@@ -1,7 +1,8 @@
 """Do the posterior's intervals hold the truth as often as they claim, under the noise of a real survey?
 
-Each replicate draws a truth from the prior, and binomial counts with the years and sample sizes of the Rakai
-cohort's first five rounds. The model is then exactly right, so coverage should be nominal.
+Each replicate draws all 27 parameters from the prior, and binomial counts with the years and sample sizes of the
+Rakai cohort's first five rounds. The model is then exactly right, so coverage should be nominal. Only replicates
+whose *data* show an epidemic are kept, which leaves that so.
 """
 
 import argparse
@@ -9,54 +10,53 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
-import xarray as xr
+from scipy import stats
 
 import hivjax
 
 FIGURE = Path(__file__).parents[1] / "docs/figures/parameter_recovery.png"
-# Narrower than Table S1's, so that every truth gives an epidemic.
-RANGES = {"theta": (0, 1), "transmission": (0.04, 0.08), "female_to_male_ratio": (0.3, 0.9)}
 LEVELS = (0.5, 0.9)
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("--replicates", type=int, default=40)
+parser.add_argument("--replicates", type=int, default=24)
 count = parser.parse_args().replicates
 
-rng = np.random.default_rng(0)
-model = hivjax.load_model("activity", ranges=RANGES)
+rng, model = np.random.default_rng(0), hivjax.load_model()
+names = model.space.swept
 survey = hivjax.read_observations("rakai")
 survey = survey.isel(observation=survey.year.values < 2005)
-truth = xr.Dataset({name: ("member", rng.uniform(*ends, count)) for name, ends in RANGES.items()})
-runs = hivjax.simulate(model, truth, times=np.unique(survey.year), quantities=["prevalence"], ages=(15, 49))
+truths = {name: model.space[name].quantile(rng.random(10 * count)) for name in names}
+runs = hivjax.simulate(model, truths, times=np.unique(survey.year), quantities=["prevalence"], ages=(15, 49))
 expected = runs.prevalence.sel(time=survey.year.values, sex=survey.sex.values).values.diagonal(0, 1, 2)
+surveys = rng.binomial(survey.n.astype(int), expected) / survey.n.values
 
-draws, sizes = [], []
-for seed, prevalence in enumerate(expected):
-    noisy = survey.assign(
-        observed=survey.observed.copy(data=rng.binomial(survey.n.astype(int), prevalence) / survey.n)
+# The share of the draws that lie below the truth, which should be uniform. Whole numbers' ties are split at random.
+ranks, sizes = [], []
+for at in np.flatnonzero(surveys.mean(1) > 0.02)[:count]:
+    noisy = survey.assign(observed=survey.observed.copy(data=surveys[at]))
+    result = hivjax.posterior(model, noisy, draws=400, seed=at)
+    draws = {name: result["posterior"][name].values for name in names}
+    ranks.append(
+        [(x < truths[n][at]).mean() + rng.random() * (x == truths[n][at]).mean() for n, x in draws.items()]
     )
-    result = hivjax.posterior(model, noisy, free=list(RANGES), draws=400, seed=seed)
-    draws.append(result["posterior"].to_dataset().isel(chain=0))
     sizes.append(result.attrs["effective_sample_size"])
-posterior = xr.concat(draws, "member")
-print(f"{count} replicates; effective sample sizes {min(sizes):.0f} to {max(sizes):.0f}")
+ranks = np.array(ranks)
+print(f"{len(ranks)} replicates; effective sample sizes {min(sizes):.0f} to {max(sizes):.0f}")
 
-plt.style.use("tableau-colorblind10")
-figure, axes = plt.subplots(1, 3, figsize=(11, 4), layout="constrained")
-for panel, (name, ends) in zip(axes, RANGES.items(), strict=True):
-    true, median = truth[name].values, posterior[name].median("draw").values
-    for level in LEVELS:
-        low, high = posterior[name].quantile([0.5 - level / 2, 0.5 + level / 2], "draw").values
-        held = (low <= true) & (true <= high)
-        width = np.median(high - low) / np.ptp(ends)
-        print(
-            f"{name}: {held.sum()} of {count} {level:.0%} intervals hold it; median width {width:.0%} of its range"
-        )
-    for rows, marker, label in ((held, "o", "holds the truth"), (~held, "s", "misses it")):
-        errors = np.array([median - low, high - median])[:, rows]
-        panel.errorbar(true[rows], median[rows], errors, fmt=marker, markersize=4, linewidth=1, label=label)
-    panel.plot(ends, ends, "k:", linewidth=1)
-    panel.set(title=f"{name}: {held.sum()} of {count}", xlabel="True value")
-axes[0].set_ylabel(f"Posterior median and {LEVELS[-1]:.0%} interval")
-axes[-1].legend(frameon=False)
+figure, axes = plt.subplots(1, 2, figsize=(9, 6.5), sharey=True, layout="constrained")
+for panel, level in zip(axes, LEVELS, strict=True):
+    held = (np.abs(ranks - 0.5) < level / 2).sum(0)
+    low, high = stats.binom.interval(0.95, len(ranks), level)
+    outside = [name for name, x in zip(names, held, strict=True) if not low <= x <= high]
+    print(
+        f"{level:.0%} intervals: {held.sum()} of {ranks.size} hold the truth; by parameter {held.min()} to {held.max()}"
+    )
+    print(f"  outside {low:.0f} to {high:.0f}, where 95% should lie: {outside}")
+    panel.axvspan(low - 0.5, high + 0.5, color="0.9", label="where 95% should lie")
+    panel.plot(held, range(len(names)), "o", color="#0072B2")
+    panel.set(title=f"{level:.0%} intervals", xlabel=f"Replicates, of {len(ranks)}, that hold the truth")
+    panel.set_xlim(0, len(ranks) + 1)
+axes[0].set_yticks(range(len(names)), names)
+axes[0].invert_yaxis()
+axes[1].legend(frameon=False, loc="lower left")
 figure.savefig(FIGURE, dpi=80)

@@ -10,23 +10,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import hivjax
+from hivjax.models.activity.paper import TABLE_2
 
 FIGURES = Path(__file__).parents[1] / "docs/figures"
-# The paper's Table 2 for 2015 and for 2025: the mean, SD, lowest and highest of its 11 sets.
-TABLE_2 = {
-    "1:0.25": ((7.4, 4.9, -0.4, 13.0), (14.6, 6.3, 4.5, 21.4)),
-    "1:1": ((15.4, 11.5, -3.7, 28.6), (28.4, 15.4, 1.6, 45.0)),
-    "2:0.25": ((13.0, 5.5, 2.5, 17.8), (23.5, 6.9, 10.4, 31.5)),
-    "2:1": ((28.5, 12.7, 3.3, 39.7), (49.0, 16.3, 15.5, 66.2)),
-    "3:0.25": ((8.5, 15.4, -19.0, 23.3), (24.7, 24.5, -21.5, 49.2)),
-    "3:1": ((0.8, 21.2, -33.6, 24.5), (9.8, 33.6, -46.8, 47.5)),
-    "4:0.25": ((38.4, 21.6, -4.5, 61.0), (70.1, 30.1, 6.2, 102.0)),
-    "4:1": ((59.7, 37.9, -12.9, 102.2), (97.3, 52.7, -10.6, 153.9)),
-    "5:0.125": ((8.0, 1.7, 6.0, 10.9), (10.1, 3.6, 5.5, 16.2)),
-    "5:0.5": ((33.5, 13.1, 19.9, 65.6), (42.1, 25.9, 18.6, 110.0)),
-    "6:0.125": ((6.4, 2.8, 3.1, 12.0), (7.6, 4.7, 2.9, 18.7)),
-    "6:0.5": ((28.8, 17.4, 11.6, 71.1), (33.0, 26.1, 10.8, 101.2)),
-}
 # From its text, for women and men in 2025: prevalence in percent, and incidence per 1,000 person-years.
 HEADLINES = {
     ("prevalence", 100): {
@@ -44,10 +30,10 @@ HEADLINES = {
 ATTRIBUTION = {2003: (36.2, 40.3, 23.5, 0.0), 2025: (18.4, 6.6, 1.6, 73.4)}
 
 (folder,) = sys.argv[1:]
-model, data = hivjax.load_model("activity"), hivjax.read_observations("masaka")
+model, data = hivjax.load_model(config="shafer-2014"), hivjax.read_observations("masaka")
 best = hivjax.sweep(model, data, samples=750_000, out=folder)
 ours = hivjax.scenarios(model, best)
-# What `hivjax study` projects from. The paper has no such step.
+# What `hivjax study` sets beside the paper. The paper has no such step.
 fitted = hivjax.fit(model, data, start_from=best, starts=best.sizes["member"], iterations=300)
 refined = hivjax.scenarios(model, fitted)
 for name, sets in (("best", best), ("refined", fitted)):
@@ -83,6 +69,8 @@ names = ["Shafer et al. 2014, 11 sets", f"hivjax, {best.sizes['member']} sets"]
 figure.legend(paper + here, names, loc="outside lower center", ncols=2, frameon=False)
 figure.savefig(FIGURES / "shafer_2014_table2.png", dpi=90)
 hivjax.figures.scenario_prevalence(ours).savefig(FIGURES / "shafer_2014_scenarios.png", dpi=90)
+hivjax.figures.prevalence_by_sex(ours, best).savefig(FIGURES / "shafer_2014_by_sex.png", dpi=90)
+hivjax.figures.scenario_incidence(ours).savefig(FIGURES / "shafer_2014_incidence.png", dpi=90)
 
 for (quantity, scale), cases in HEADLINES.items():
     print(f"\n{quantity} in 2025, women / men: paper, mean of the best sets")
@@ -96,3 +84,23 @@ for year, published in ATTRIBUTION.items():
 for case in ("1:0.25", "1:1", "3:0.25", "3:1"):
     falls = int((ours.percent_change.sel(case=case, time=2025) < 0).sum())
     print(f"{case}: prevalence in 2025 is below that without ART in {falls} set(s)")
+for name in ("mid_to_high_rate", "high_to_mid_rate"):
+    print(f"{name}: {best[name].min():.3f} to {best[name].max():.3f}")
+
+# The sets that the paper's method keeps are few, and differ from sweep to sweep. The posterior does not.
+posterior = hivjax.posterior(model, data)["assessment"].to_dataset()
+change = hivjax.scenarios(model, posterior[list(model.space)].drop_vars("member")).percent_change
+means = [
+    (change.sel(case=case, time=year).mean(), low, high)
+    for case, own in TABLE_2.items()
+    for year, (_, _, low, high) in zip((2015, 2025), own, strict=True)
+]
+late = change.sel(case="1:1", time=2025)
+print(
+    f"\nPosterior: {sum(bool(low <= mean <= high) for mean, low, high in means)} of 24 means within the paper's range."
+)
+print(
+    "1:1 in 2025: {:.1f} ({:.1f} to {:.1f}); rises in {:.0%}".format(
+        late.mean(), *late.quantile([0.025, 0.975]), (late > 0).mean()
+    )
+)

@@ -1,4 +1,4 @@
-"""The whole job: sweep, gradient fit, scenarios and report."""
+"""The whole job: sweep, gradient fit, posterior, scenarios and report."""
 
 import json
 from collections.abc import Sequence
@@ -13,6 +13,7 @@ from hivjax.analysis.cases import plan_of
 from hivjax.analysis.scenarios import TABLES, check_scenarios, scenarios, write_scenarios
 from hivjax.analysis.sets import good_sets
 from hivjax.calibration.fit import fit
+from hivjax.calibration.posterior import posterior as sample_posterior
 from hivjax.core.errors import each_notice_once, log
 from hivjax.core.limits import checked_step
 from hivjax.core.model import Model
@@ -44,16 +45,19 @@ def study(
     step: float | None = None,
     scheduler: Any = None,
     tpaf: str | Sequence[str] = (),
+    posterior: bool = True,
 ) -> dict[str, xr.Dataset]:
-    """Sweep, refine each best set by gradient, run the scenarios on the refined sets, and write `out`/report.html.
+    """Sweep, refine the best sets by gradient, sample the posterior, run the scenarios and write `out`/report.html.
 
     Called again, it keeps each step whose inputs are the same and redoes the rest. It returns the folder's
-    results by the stems of their files: "best", "fit", "scenarios" and so on.
-    The other arguments are those of `sweep`.
+    results by the stems of their files: "best", "fit", "posterior", "scenarios" and so on. The other arguments
+    are those of `sweep`.
 
     Args:
         samples: The size of the sweep. None is 40,000; Shafer et al. 2014 drew 750,000.
         tpaf: Groups whose tPAF is wanted too, as `hivjax.tpaf` names them.
+        posterior: Project from 200 posterior draws, and keep the refined sets' scenarios in "best_scenarios".
+            If False, no posterior is sampled, and the refined sets are projected.
     """
     model, out = load_model(model), Path(out)
     # Whatever a later step would refuse is refused before the sweep.
@@ -85,19 +89,46 @@ def study(
     else:
         log.warning("Only whole numbers are swept, so there is nothing to fit by gradient.")
 
-    inputs = model_identity(model) | {"sets": digest(members_of(model, sets)), "source": source, "step": fine}
-    inputs |= {"data": sets.attrs["data"], "scenarios": digest(repr(plan))}
+    projections = {"scenarios": (sets, source)}
+    if posterior:
+        log.info("Study: the posterior.")
+        draws = sample_posterior(model, data, reuse=True, **shared)
+        assessed = draws["assessment"].to_dataset().assign_attrs(draws.attrs)
+        projections = {"best_scenarios": (sets, source), "scenarios": (good_sets(assessed), "posterior.csv")}
+    else:
+        for name in ("best_scenarios.nc", "best_impact.csv", "best_impact_summary.csv"):
+            (out / name).unlink(missing_ok=True)
+
+    def identity(stem: str, **more: Any) -> str:
+        sets, source = projections[stem]
+        made = {
+            "sets": digest(members_of(model, sets)),
+            "source": source,
+            "step": fine,
+            "data": sets.attrs["data"],
+        }
+        return json.dumps(model_identity(model) | made | {"scenarios": digest(repr(plan))} | more)
+
+    def stamped(result: xr.Dataset, stem: str, **more: Any) -> xr.Dataset:
+        sets, source = projections[stem]
+        # A posterior's draws keep their rows of posterior.csv, since only some are projected.
+        members = sets["member"].values if source == "posterior.csv" else result["member"].values
+        result = result.assign_coords(member=result["member"].variable.copy(data=members))
+        return result.assign_attrs(sets=source, identity=identity(stem, **more))
+
     if not plan.cases:
         log.info(
             f"Study: no scenarios, since the {model.name} model has none built in and no config file gives any."
         )
-    elif not up_to_date(out / "scenarios.nc", identity := json.dumps(inputs), TABLES):
-        log.info("Study: the scenarios.")
-        write_scenarios(scenarios(model, sets, step=fine).assign_attrs(sets=source, identity=identity), out)
-    if groups and not up_to_date(out / "tpaf.nc", identity := json.dumps(inputs | {"groups": groups})):
+    for stem, (sets, source) in projections.items() if plan.cases else ():
+        prefix = stem.removesuffix("scenarios")
+        if not up_to_date(out / f"{stem}.nc", identity(stem), [prefix + name for name in TABLES]):
+            log.info(f"Study: the scenarios, on {source}.")
+            write_scenarios(stamped(scenarios(model, sets, step=fine), stem), out, prefix)
+    if groups and not up_to_date(out / "tpaf.nc", identity("scenarios", groups=groups)):
         log.info("Study: the tPAF.")
-        shares = attribution.tpaf(model, sets, of=groups, until=horizon, step=fine)
-        write_result(shares.assign_attrs(sets=source, identity=identity), out / "tpaf.nc")
+        shares = attribution.tpaf(model, projections["scenarios"][0], of=groups, until=horizon, step=fine)
+        write_result(stamped(shares, "scenarios", groups=groups), out / "tpaf.nc")
 
     log.info("Study: the report.")
     write_report(out)

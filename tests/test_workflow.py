@@ -32,21 +32,37 @@ def written(folder):
 
 def test_a_study_keeps_what_is_done_and_redoes_what_has_changed(tmp_path):
     model, data, out = Mutable(), toy_data(tmp_path, peak=0.3), tmp_path / "study"
-    first = hivjax.study(model, data, samples=64, tpaf="core", out=out)
+    first = hivjax.study(model, data, samples=64, tpaf="core", out=out, posterior=False)
     assert list(first) == ["best", "fit", "tpaf"]
     assert first["fit"]["neg_log_likelihood"][0] < first["best"]["neg_log_likelihood"][0]
     before = written(out)
 
     (out / "report.html").unlink()
-    hivjax.study(model, data, samples=64, tpaf="core", out=out)
+    hivjax.study(model, data, samples=64, tpaf="core", out=out, posterior=False)
     assert written(out) == before
     assert (out / "report.html").exists()
 
-    larger = hivjax.study(model, data, samples=512, out=out)
+    larger = hivjax.study(model, data, samples=512, out=out, posterior=False)
     assert all(after > before[name] for name, after in written(out).items())
     np.testing.assert_allclose(
         larger["tpaf"]["tpaf"].isel(muted=0, time=-1), larger["fit"]["peak"], rtol=1e-5
     )
+
+
+def test_a_study_projects_from_its_posterior_and_keeps_the_best_sets_beside_it(load, tmp_path):
+    model, out = load("scenarios.low.set = { peak = 0.15 }", Mutable()), tmp_path / "study"
+    results = hivjax.study(model, data := toy_data(tmp_path, peak=0.3), samples=64, out=out)
+    assert list(results) == ["best", "fit", "posterior", "scenarios", "best_scenarios"]
+    for table, sets in (("impact.csv", "posterior.csv"), ("best_impact.csv", "fit.csv")):
+        low = pd.read_csv(out / table).query("scenario == 'low'")
+        peaks = pd.read_csv(out / sets)["peak"].values[low["member"]]
+        np.testing.assert_allclose(low["percent_change"], 100 * (0.15 / peaks - 1), rtol=1e-4)
+    page = (out / "report.html").read_text(encoding="utf-8")
+    assert "200 posterior draws" in page and "by parameter set of fit.csv" in page
+
+    before = (out / "posterior.nc").stat().st_mtime_ns
+    hivjax.study(model, data, samples=128, out=out)
+    assert (out / "posterior.nc").stat().st_mtime_ns == before
 
 
 def test_a_bad_later_step_is_refused_before_the_sweep(tmp_path):
@@ -63,7 +79,7 @@ def test_the_command_ends_in_table_2_and_a_page(tmp_path):
         command = [sys.executable, "-m", "hivjax", *arguments]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True)
 
-    study = ["study", "--samples", "512", "--out", "out"]
+    study = ["study", "--samples", "512", "--no-posterior", "--out", "out"]
     first = run(*study)
     assert "mean (SD)" in first.stdout
     assert "Figure 2" in (tmp_path / "out/report.html").read_text(encoding="utf-8")

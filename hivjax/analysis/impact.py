@@ -153,12 +153,18 @@ def prevalence_table(result: xr.Dataset) -> Table:
         for at, year in enumerate(case["time"].values):
             each = [f"{value:z.1f}" for value in change.values[: len(shown), at]]
             sd = f" ({summary.sd.values[at]:.1f})" if len(members) > 1 else ""
-            rows.append([*names, f"{year:g}", *each, f"{summary.mean.values[at]:z.1f}{sd}"])
+            interval = [f"{summary.lower.values[at]:z.1f} to {summary.upper.values[at]:z.1f}"] * (
+                not len(shown)
+            )
+            rows.append([*names, f"{year:g}", *each, f"{summary.mean.values[at]:z.1f}{sd}", *interval])
     caption = f"Percent change in {main_quantity(result)}{ages_of(result, ' at ages ')}, {presentation(result).against}"
     caption += ", by parameter set" if len(shown) else f", over {len(members):,} parameter sets"
-    return Table(
-        caption, [*header, "year", *(f"#{member}" for member in shown), "mean (SD)"], rows, len(header) + 1
-    )
+    columns = [
+        *(f"#{member}" for member in shown),
+        "mean (SD)",
+        *[interval_name(len(members))] * (not len(shown)),
+    ]
+    return Table(caption, [*header, "year", *columns], rows, len(header) + 1)
 
 
 def published_table(result: xr.Dataset, data: str) -> Table | None:

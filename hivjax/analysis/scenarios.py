@@ -172,11 +172,11 @@ def _series(model: Model, ages: Interval | None) -> tuple[tuple[Series, ...], li
     ]
 
 
-def write_scenarios(result: xr.Dataset, folder: Path) -> None:
+def write_scenarios(result: xr.Dataset, folder: Path, prefix: str = "") -> None:
     # The NetCDF file goes last, so that where it is there, the tables are too.
     for name, table in TABLES.items():
-        write_table(table(result), folder / name)
-    write_result(result, folder / "scenarios.nc")
+        write_table(table(result), folder / (prefix + name))
+    write_result(result, folder / f"{prefix}scenarios.nc")
 
 
 def _times(model: Model, impact: Impact, begins: float) -> tuple[tuple[float, ...], list[float], float]:

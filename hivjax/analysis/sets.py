@@ -53,6 +53,6 @@ def describe_sets(params: ParameterSets) -> dict[str, Any]:
         return {"sets": Path(params).name}
     if isinstance(params, xr.Dataset):
         return {"sets": "a Dataset"} | {
-            key: params.attrs[key] for key in ("data", "caveats") if key in params.attrs
+            key: params.attrs[key] for key in ("data", "caveats", "held") if key in params.attrs
         }
     return {"sets": "values given in Python"}

@@ -57,7 +57,6 @@ def _standardised(
     if target.likelihood == "binomial":
         return slopes * np.sqrt(rows.n / binomial)
     fitted, antenatal = logit_normal(predicted, rows), rows.survey == "antenatal"
-    variance = 1 / (rows.n * rows.observed * (1 - rows.observed)) + fitted.variance[:, None] * antenatal
     slopes = slopes / binomial
     if antenatal.any():
         # A bias that is held at 0 absorbs nothing.
@@ -66,4 +65,4 @@ def _standardised(
     for indicator in np.unique(rows.indicator[rows.survey == "behaviour"]):
         among = (rows.survey == "behaviour") & (rows.indicator == indicator)
         slopes[..., among] -= slopes[..., among].mean(-1, keepdims=True)
-    return slopes / np.sqrt(variance)[:, None]
+    return slopes / np.sqrt(fitted.row_variance)[:, None]

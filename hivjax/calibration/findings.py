@@ -1,6 +1,6 @@
 """What the data leave undecided at an optimum, in words that a modeller can act on."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 from jaxtyping import Float
@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from hivjax.calibration.curvature import curvature
 from hivjax.calibration.free import Free, Points
 from hivjax.calibration.problem import Problem
-from hivjax.core.errors import option
+from hivjax.core.errors import listed, option
 
 # In prior standard deviations: the step of the differences, and how near an end counts as on it.
 PROBE, NEAR = 0.01, 0.02
@@ -30,7 +30,12 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
     information = found.information[0] * np.outer(free.prior_sd, free.prior_sd)
     names = np.array(free.names)
     felt = np.diag(information) >= 1
-    sentences = list(_tangles(names[felt], information[np.ix_(felt, felt)]))
+    sentences = []
+    if felt.any():
+        sentences.append(
+            f"The data moved {listed(names[felt])}: a change in any one of these alone worsens the fit."
+        )
+    sentences += _tangles(names[felt], information[np.ix_(felt, felt)])
     if not felt.all():
         sentences.append(
             f"The data say next to nothing about {listed(names[~felt])}: the fit barely changes over "
@@ -44,11 +49,6 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
             f"{listed(names[found.at_rule[0]])}. Check that the rules suit this setting."
         )
     return sentences
-
-
-def listed(names: Sequence[object] | np.ndarray) -> str:
-    *others, last = map(str, names)
-    return f"{', '.join(others)} and {last}" if others else last
 
 
 def _tangles(names: np.ndarray, information: Float[np.ndarray, "free free"]) -> Iterator[str]:

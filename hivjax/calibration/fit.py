@@ -8,18 +8,19 @@ import optax
 import xarray as xr
 from jaxtyping import Bool, Float
 
-from hivjax.calibration.findings import findings, listed
+from hivjax.calibration.findings import findings
 from hivjax.calibration.free import Names, Points
 from hivjax.calibration.objective import Objective, objective_for, scale_of
 from hivjax.calibration.optimizers import FARTHEST, TOLERANCE, adam, descend, follow, lbfgs
 from hivjax.calibration.problem import Problem, sets_in
 from hivjax.core.columns import count_of
-from hivjax.core.errors import InputError, log, option, unknown
+from hivjax.core.errors import InputError, listed, log, option, unknown
 from hivjax.core.files import make_folder
 from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
 from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
+from hivjax.ensemble.adequacy import warn_of_misfit
 from hivjax.ensemble.assessment import assess, write_sets
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.members import ParameterSets, describe_failures, tally
@@ -113,6 +114,7 @@ def fit(
     with objective_for(problem, position, rows, measure) as objective:
         search = _search(problem, objective, position, rows, optimizer, iterations)
     result = _result(problem, search, rows, measure, seed).assign_attrs(identity=identity)
+    warn_of_misfit(result)
     if out is not None:
         write_sets(result, out / "fit.csv")
         write_result(result, out / "fit.nc")

@@ -25,11 +25,14 @@ class Free:
     parameters: tuple[Parameter, ...]
 
     @classmethod
-    def of(cls, space: Space, free: Names) -> "Free":
-        """What the user named: a list, "all", or None for the model's choice. "all" can be one of a list."""
-        everything = [name for name in space.swept if not space[name].whole]
+    def of(cls, space: Space, free: Names, whole: bool = False) -> "Free":
+        """What the user named: a list, "all", or None for the model's choice. "all" can be one of a list.
+
+        With `whole`, whole-number parameters can be free too, and None means all.
+        """
+        everything = [name for name in space.swept if whole or not space[name].whole]
         if free is None:
-            marked = [name for name, p in space.items() if p.fitted]
+            marked = [name for name, p in space.items() if p.fitted and not whole]
             names = [name for name in marked if not space[name].fixed] if marked else everything
         else:
             typed = [name.strip() for name in (free.split(",") if isinstance(free, str) else free)]
@@ -38,7 +41,7 @@ class Free:
             raise InputError(f"no parameter is free. Name some, or give {option('free', 'all')}.")
         for name in names:
             parameter = space.find(name, option("free"))
-            if parameter.whole:
+            if parameter.whole and not whole:
                 raise InputError(
                     f"{option('free')}: {name} is a whole number, which has no gradient. It keeps each start's "
                     f"value: give one with {option('fixed')}, or let a sweep choose it and pass {option('start_from')}."
@@ -64,14 +67,10 @@ class Free:
         return np.array([p.range for p in self.parameters], float).T
 
     @property
-    def shapes(self) -> Float[np.ndarray, "2 free"]:
-        return np.array([p.beta for p in self.parameters], float).T
-
-    @property
     def prior_sd(self) -> Float[np.ndarray, " free"]:
         """The priors' standard deviations."""
-        (low, high), (a, b) = self.ends, self.shapes
-        return (high - low) * np.sqrt(a * b / (a + b + 1)) / (a + b)
+        evenly = (np.arange(2000) + 0.5) / 2000
+        return np.array([p.quantile(evenly).std() for p in self.parameters])
 
     def stacked(self, columns: Mapping[str, np.ndarray]) -> Points:
         return np.stack([columns[name] for name in self.names], axis=-1)
@@ -98,13 +97,9 @@ class Free:
     def quantile(self, shares: Points) -> Points:
         return np.stack([p.quantile(shares[..., i]) for i, p in enumerate(self.parameters)], axis=-1)
 
-    def share_below(self, values: Points) -> Points:
-        """The priors' distribution functions: the inverse of `quantile`."""
-        (low, high), (a, b) = self.ends, self.shapes
-        return special.betainc(a, b, (values - low) / (high - low))
-
     def log_prior(self, position: Float[Array, "*member free"]) -> Float[Array, "*member"]:
-        """The prior's log density over positions. The sigmoid's Jacobian adds 1 to each of Beta's powers."""
-        a, b = self.shapes
-        terms = jax.nn.log_sigmoid(position) * a + jax.nn.log_sigmoid(-position) * b
-        return (terms - special.betaln(a, b)).sum(-1)
+        """The prior's log density over positions, up to a constant. The sigmoid's Jacobian adds 1 to Beta's powers."""
+        (a, b), values = np.array([p.beta for p in self.parameters], float).T, self.values(position)
+        terms = jax.nn.log_sigmoid(position) * a + jax.nn.log_sigmoid(-position) * b - special.betaln(a, b)
+        others = (p.prior.log_density(values[..., at]) for at, p in enumerate(self.parameters) if p.prior)
+        return sum(others, terms.sum(-1))

@@ -1,28 +1,37 @@
-"""The posterior: importance sampling at the search step, then weighted again at the fine step."""
+"""The posterior of every parameter that a sweep varies."""
 
+import json
+from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
+from hivjax.calibration import checkpoints, diagnostics
 from hivjax.calibration.free import Names, Points
-from hivjax.calibration.imis import OPTIMA, Weighted, effective_size, imis, resample
+from hivjax.calibration.groups import arviz_groups
 from hivjax.calibration.problem import Problem, Scored, sets_in
-from hivjax.core.columns import rows_of
-from hivjax.core.errors import InputError, log, option
+from hivjax.calibration.smc import Sampler, State
+from hivjax.core.errors import InputError, listed, log, option
 from hivjax.core.files import make_folder
 from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
-from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
-from hivjax.ensemble.assessment import assess, comparison, target_provenance, write_sets
-from hivjax.ensemble.members import ParameterSets, describe_failures, tally
+from hivjax.ensemble.adequacy import conditional_on, moved_by_data, warn_of_misfit
+from hivjax.ensemble.assessment import assess, comparison, scored, target_provenance, write_sets
+from hivjax.ensemble.members import Columns, ParameterSets, describe_failures, tally
+from hivjax.execution.batches import Task
+from hivjax.execution.pools import Outcome, local_pool
 from hivjax.execution.progress import progress
 from hivjax.models.registry import DEFAULT_MODEL
-from hivjax.results.netcdf import labelled, writing
+from hivjax.results.netcdf import writing
+from hivjax.results.reuse import digest, up_to_date
 
 MOST_ASSESSED = 200
+# Fewer particles than this teach the emulator too little, and fewer draws are then picked from among them.
+FEWEST_PARTICLES = 400
 # Below this effective size, fewer than five independent draws lie beyond each end of a 95% interval.
 TRUSTED = 200
 
@@ -33,144 +42,198 @@ def posterior(
     *,
     free: Names = None,
     start_from: ParameterSets = None,
-    draws: int = 1000,
-    max_runs: int = 200_000,
+    draws: int = 2000,
+    max_runs: int = 1_000_000,
     fit_before: float | None = None,
     likelihood: str | None = None,
     step: float | None = None,
     seed: int = 0,
     out: Path | str | None = None,
+    reuse: bool = False,
 ) -> xr.DataTree:
-    """Sample the free parameters' posterior under their priors, by incremental mixture importance sampling.
+    """Sample the posterior under the sweep's priors, by tempered sequential Monte Carlo.
 
-    The result has ArviZ's groups `posterior`, `sample_stats` and `observed_data`, and up to 200 of the draws
-    beside the data in `assessment`. Check `attrs["effective_sample_size"]`: it warns below 200.
+    The result has the groups that ArviZ reads, and up to 200 of the draws beside the data in `assessment`.
+    Check `attrs["effective_sample_size"]` and `attrs["findings"]`, which holds every warning on the sample.
 
     Args:
         data: Observations, or their name or file. None is the model's own.
-        free: The parameters to sample, or "all". None is the model's choice.
-        start_from: A fit's or a sweep's folder, a table, or parameter sets, from which the modes are sought.
-            The first set gives the parameters that are not free. None is the best draws from the prior.
-        draws: How many equally weighted draws to keep. Sampling goes on to an effective size of as many.
-        max_runs: Sampling stops at the first stage that ends beyond this many runs.
+        free: The parameters to sample. None or "all" is every one that a sweep varies. Any that are left out are
+            held at one value, and the intervals are then conditional on those values.
+        start_from: A fit's or a sweep's folder, a table, or parameter sets. The first set gives the parameters
+            that are not free, and the sample is checked against how well it fits. Sampling starts from the prior.
+        draws: How many equally weighted draws to keep. Their effective size is usually over half of that.
+        max_runs: Once this many runs are spent, the sampler finishes without further moves.
         fit_before: Later rows are held out. None is the model's default.
         likelihood: "binomial" or "logit-normal". None chooses by the model and the data.
         step: The longest step of the search, in years. Draws are run at the model's own, if that is finer.
-        out: A folder for posterior.nc and posterior.csv.
+        out: A folder for posterior.nc and posterior.csv. If the job is cut short, the same call goes on from there.
+        reuse: Return the posterior that `out` holds, if it is this very one.
     """
     check_at_least(1, draws=draws, max_runs=max_runs)
     check_at_least(0, seed=seed)
+    draws, max_runs, seed = int(draws), int(max_runs), int(seed)
     sets = sets_in(start_from, ("fit.csv", "best.csv"))
     problem = Problem.of(
-        model, data, free, sets, most=OPTIMA, fit_before=fit_before, likelihood=likelihood, step=step
+        model, data, free, sets, most=1, fit_before=fit_before, likelihood=likelihood, step=step, whole=True
     )
     check_limit("rows in a table", draws, option("draws"))
-    check_limit(
-        "values held in memory", max_runs * len(problem.free), f"{option('max_runs')} × free parameters"
-    )
+    identity = problem.identity(seed=seed, draws=draws, max_runs=max_runs, sampler="smc")
+    checkpoint = None
     if out is not None:
         make_folder(out := Path(out))
+        if reuse and up_to_date(out / "posterior.nc", identity, ["posterior.csv"]):
+            return xr.load_datatree(out / "posterior.nc", decode_times=False, decode_timedelta=False)
+        checkpoint = out / f"posterior.{digest(identity)}.npz"
 
-    rng = np.random.default_rng(seed)
-    starts = special.ndtri(problem.free.share_below(problem.free.inside(problem.free.stacked(problem.sets))))
-    # Beyond 3 prior standard deviations, as on a bound, the likelihood is too flat to climb from.
-    sample, counts = _sample(problem, starts[: 0 if sets is None else None].clip(-3, 3), draws, max_runs, rng)
-    kept, size = _draws(problem, sample, draws, rng)
-
-    sentences = []
-    if size < TRUSTED:
-        remedy = f"Raise {option('max_runs')}, or free fewer parameters." if counts.sum() >= max_runs else ""
-        remedy = remedy or (
-            f"Raise {option('draws')}." if size > draws / 3 else f"Try a smaller {option('step')}."
-        )
-        sentences.append(
-            f"An effective sample size of {size:.0f} is too low to trust the intervals. {remedy}"
-        )
-    if counts[[Status.NOT_FINITE, Status.STEP_TOO_COARSE]].any():
-        sentences.append(f"The posterior leaves out sets that could not be run. {describe_failures(counts)}")
-    for sentence in sentences:
+    held = _held(problem)
+    state, counts = _sample(problem, max(draws, FEWEST_PARTICLES), max_runs, seed, checkpoint)
+    kept, size, warnings = _draws(problem, state, draws, counts, counts.sum() >= max_runs)
+    warnings = [
+        *conditional_on(held),
+        *warnings,
+        *(_against_start(problem, kept) if sets is not None else ()),
+    ]
+    for sentence in warnings:
         log.warning(sentence)
+
+    some = kept.isel(member=np.linspace(0, draws - 1, min(draws, MOST_ASSESSED)).round().astype(int))
+    assessment = assess(
+        problem.target,
+        {name: some[name].values for name in problem.sets},
+        problem.fine_step,
+        seed,
+        problem.bounds,
+    )
+    warn_of_misfit(assessment)
     attrs = target_provenance(problem.target, problem.fine_step, seed) | {
         "free": " ".join(problem.free.names),
+        "held": json.dumps(held),
         "effective_sample_size": size,
-        "findings": "\n".join(sentences),
+        "findings": "\n".join(warnings),
+        "moved": moved_by_data(problem.free.parameters, kept, size),
         "runs": int(counts.sum()),
         "screening_step": problem.step,
-        "identity": problem.identity(seed=seed, from_sets=sets is not None, draws=draws, max_runs=max_runs),
+        "identity": identity,
     }
-    result = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **_groups(problem, kept, seed)})
-    if out is not None:
+    groups = arviz_groups(problem, kept, seed) | {
+        "assessment": assessment.assign_coords(member=some["member"].variable)
+    }
+    result = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
+    if out is not None and checkpoint is not None:
         write_sets(kept, out / "posterior.csv")
         with writing(out / "posterior.nc") as aside:
             result.to_netcdf(aside, engine="netcdf4")
+        checkpoint.unlink(missing_ok=True)
     return result
 
 
-def _values(problem: Problem, scores: Points) -> Points:
-    return problem.free.quantile(special.ndtr(scores))
+def _columns(problem: Problem, scores: Points) -> Columns:
+    return problem.columns(problem.free.quantile(special.ndtr(scores)))
 
 
 def _sample(
-    problem: Problem, starts: Points, draws: int, max_runs: int, rng: np.random.Generator
-) -> tuple[Weighted, np.ndarray]:
-    """The weighted sample, and how many runs ended with each status."""
-    counts, note = tally(np.empty(0, int)), "seeking the modes"
-    with progress("Sampling", max_runs, "runs at most") as advance:
+    problem: Problem, count: int, max_runs: int, seed: int, checkpoint: Path | None
+) -> tuple[State, np.ndarray]:
+    """The particles at the end, and how many runs ended with each status."""
+    target, counts, coarse = problem.target, tally(np.empty(0, int)), problem.step > problem.fine_step
+    with ExitStack() as stack:
+        sample = _columns(problem, np.zeros((1, len(problem.free))))
+        # One pool for each step, whose batches are all of one size, so that each compiles once.
+        tasks = {
+            fine: Task(
+                target.model, target.request(problem.fine_step if fine else problem.step, problem.bounds)
+            )
+            for fine in (False, True)
+        }
+        pools = {fine: stack.enter_context(local_pool(task, sample, count)) for fine, task in tasks.items()}
+        advance, note = stack.enter_context(progress("Sampling", None)), "from the prior"
 
-        def run(scores: Points) -> Scored:
-            runs = problem.run(problem.columns(_values(problem, scores)), problem.step)
-            counts[:] += tally(runs.status)
-            advance(len(scores), note)
-            return runs
+        def run(scores: Points, fine: bool) -> Scored:
+            request = tasks[fine].request
+            outcome = Outcome.of(
+                pools[fine].run(_columns(problem, scores), lambda done: advance(done, note)), request
+            )
+            counts[:] += tally(outcome.status)
+            return Scored.of(target, request, outcome)
 
-        def enough(size: float) -> bool:
-            nonlocal note
-            note = f"effective size {size:,.0f} of {draws:,}"
-            return size >= draws or counts.sum() >= max_runs
-
-        sample = imis(problem.target, run, starts, enough, rng)
-    if sample is None:
-        raise InputError(f"no set could be run, so there is no posterior. {describe_failures(counts)}")
-    return sample, counts
+        sampler = Sampler(target, problem.free, run, lambda: counts.sum() >= max_runs, seed)
+        log.info(f"Sampling {len(problem.free)} parameter(s) on {pools[False].hardware}.")
+        state: State | None
+        if saved := checkpoints.load(checkpoint, (sampler.blank(count), counts)):
+            state, counts[:] = saved
+            log.info(f"Going on from {checkpoint}, after {counts.sum():,} runs.")
+        elif (state := sampler.from_prior(count)) is None:
+            raise InputError(f"no set could be run, so there is no posterior. {describe_failures(counts)}")
+        assert state is not None
+        while not state.fine:
+            note = f"stage {state.stage + 1}, with the likelihood at a power of {state.temper:.2g} of 1"
+            state = sampler.advance(state, coarse)
+            if not np.isfinite(state.loss).all():
+                raise InputError(
+                    f"every draw failed at the fine step. Try {option('x64')}, or narrower ranges."
+                )
+            checkpoints.save(checkpoint, (state, counts))
+    return state, counts
 
 
 def _draws(
-    problem: Problem, sample: Weighted, draws: int, rng: np.random.Generator
-) -> tuple[xr.Dataset, float]:
-    """Equally weighted draws at the fine step, and their effective size, which allows for every repeat."""
-    copies = resample(sample.weights, 2 * draws, rng)
-    taken = rng.permutation(np.flatnonzero(copies))
-    columns = problem.columns(_values(problem, sample.points[taken]))
-    fine = problem.run(columns, problem.fine_step)
-    gain = np.fmax(sample.loss[taken] - fine.measures["neg_log_likelihood"], -np.inf)
-    if not (fine.status == Status.OK).any():
-        raise InputError(f"every draw failed at the fine step. Try {option('x64')}, or narrower ranges.")
-    copies = resample(copies[taken] * special.softmax(gain), draws, rng)
-    # Repeats stay side by side, where ArviZ's diagnostics see them as autocorrelation.
-    rows = np.repeat(np.arange(len(taken)), copies)
-    scores = rows_of({**fine.measures, "status": fine.status}, rows)
-    target = problem.target
-    kept = comparison(target, target.fitted, rows_of(columns, rows), fine.predicted[rows], scores)
-    return kept.assign_attrs(parameters=" ".join(columns)), effective_size(copies)
+    problem: Problem, state: State, draws: int, counts: np.ndarray, spent: bool
+) -> tuple[xr.Dataset, float, list[str]]:
+    """The draws beside the fitted rows, their effective size, and any warnings on them."""
+    target, names = problem.target, np.array([*problem.free.names, "the likelihood"])
+    values = np.column_stack([state.scores, state.loss])
+    disagree, size = diagnostics.disagreement(values, diagnostics.effective_size(values, state.ancestors))
+    # Evenly spaced rows, so that relatives stay side by side, where ArviZ sees them as autocorrelation.
+    rows = np.linspace(0, len(values) - 1, draws).round().astype(int)
+    size = 1 / (1 / size + 1 / draws - 1 / len(values))
+    columns, predicted = _columns(problem, state.scores[rows]), state.predicted[rows]
+    kept = comparison(
+        target, target.fitted, columns, predicted, scored(target, predicted, np.zeros(draws, int))
+    )
+    groups = np.concatenate(
+        [np.full(len(own), at) for at, own in enumerate(diagnostics.groups_of(len(values)))]
+    )
+    kept = kept.assign(particle_group=("member", groups[rows])).assign_attrs(parameters=" ".join(columns))
+
+    warnings, remedy = [], f"Raise {option('max_runs' if spent else 'draws')}."
+    if disagree.any():
+        warnings.append(
+            f"The sampler's {diagnostics.GROUPS} independent groups disagree on {listed(names[disagree])}, "
+            f"so it may not have explored the whole posterior. {remedy}"
+        )
+    if size < TRUSTED:
+        warnings.append(f"An effective sample size of {size:.0f} is too low to trust the intervals. {remedy}")
+    if counts[[Status.NOT_FINITE, Status.STEP_TOO_COARSE]].any():
+        warnings.append(f"The posterior leaves out sets that could not be run. {describe_failures(counts)}")
+    return kept, size, warnings
 
 
-def _groups(problem: Problem, kept: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
-    count = kept.sizes["member"]
-    coords = {
-        "chain": labelled("chain", [0], "chain; importance sampling has one"),
-        "draw": labelled("draw", np.arange(count), "row of posterior.csv"),
+def _held(problem: Problem) -> dict[str, float]:
+    """What is not free although a sweep would vary it, or although the starting set gave it a value of its own."""
+    values = {
+        name: float(column[0]) for name, column in problem.sets.items() if name not in problem.free.names
     }
-
-    def by_draw(*names: str) -> xr.Dataset:
-        variables = {name: (tuple(coords), kept[name].values[None], kept[name].attrs) for name in names}
-        return xr.Dataset(variables, coords)
-
-    some = kept.isel(member=np.linspace(0, count - 1, min(count, MOST_ASSESSED)).round().astype(int))
-    columns = {name: some[name].values for name in problem.sets}
-    assessment = assess(problem.target, columns, problem.fine_step, seed, problem.bounds)
+    space = problem.target.model.space
     return {
-        "posterior": by_draw(*problem.free.names),
-        "sample_stats": by_draw(*MEASURES),
-        "observed_data": problem.target.fitted,
-        "assessment": assessment.assign_coords(member=some["member"].variable),
+        name: x
+        for name, x in values.items()
+        if (space[name].swept and space[name].range) or x != space[name].default
     }
+
+
+def _against_start(problem: Problem, kept: xr.Dataset) -> Iterator[str]:
+    """A warning if the starting set fits so much better than every draw that the sampler may have missed a mode."""
+    start = problem.free.stacked(problem.sets)
+    if not ((problem.free.ends[0] <= start) & (start <= problem.free.ends[1])).all():
+        return
+    lead = (
+        float(kept["neg_log_likelihood"].min())
+        - problem.run(problem.sets, problem.fine_step).measures["neg_log_likelihood"][0]
+    )
+    # Draws lie about half a unit of log-likelihood above the optimum for each free parameter.
+    if lead > 5 + len(problem.free):
+        yield (
+            f"The starting set fits better than every draw, by {lead:.0f} in log-likelihood. Either the priors give "
+            "it very little weight, or the sampler has missed a mode: compare another seed."
+        )

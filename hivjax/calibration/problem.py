@@ -14,14 +14,14 @@ from hivjax.calibration.free import Free, Names, Points
 from hivjax.core.columns import rows_of
 from hivjax.core.errors import InputError, log, option
 from hivjax.core.limits import checked_step
-from hivjax.core.model import Model
+from hivjax.core.model import Model, Request
 from hivjax.core.parameters import Interval
 from hivjax.data.observations import Source
 from hivjax.data.target import Target
 from hivjax.ensemble.assessment import scored, target_for
 from hivjax.ensemble.identity import identity_of
 from hivjax.ensemble.members import Columns, ParameterSets, bounds_of, members_of
-from hivjax.execution.pools import evaluate
+from hivjax.execution.pools import Outcome, evaluate
 from hivjax.models.loading import load_model
 from hivjax.results.reuse import digest
 
@@ -32,6 +32,12 @@ class Scored(NamedTuple):
     predicted: Float[np.ndarray, "member observation"]
     measures: Mapping[str, Float[np.ndarray, " member"]]
     status: Int[np.ndarray, " member"]
+
+    @classmethod
+    def of(cls, target: Target, request: Request, outcome: Outcome) -> "Scored":
+        predicted = np.asarray(target.predicted(request, outcome.values), float)
+        measures = scored(target, predicted, outcome.status)
+        return cls(predicted, measures, measures.pop("status"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +67,11 @@ class Problem:
         fit_before: float | None,
         likelihood: str | None,
         step: float | None,
+        whole: bool = False,
     ) -> "Problem":
-        """Check the user's choices, and keep the first `most` of `sets`."""
+        """Check the user's choices, and keep the first `most` of `sets`. `whole` is as in `Free.of`."""
         model = load_model(model)
-        chosen = Free.of(model.space, free)
+        chosen = Free.of(model.space, free, whole)
         columns = rows_of(members_of(model, sets), slice(most))
         ranges = {name: model.space.bounds([name])[name] for name in chosen.names}
         if sets is None:
@@ -86,17 +93,14 @@ class Problem:
         # At the fine step this is the request that `assess` makes, so one compiled batch serves both.
         fine = step == self.fine_step
         request = (target.full_request if fine else target.request)(step, self.bounds)
-        outcome = evaluate(target.model, request, columns, title=None)
-        predicted = np.asarray(target.predicted(request, outcome.values), float)
-        measures = scored(target, predicted, outcome.status)
-        return Scored(predicted, measures, measures.pop("status"))
+        return Scored.of(target, request, evaluate(target.model, request, columns, title=None))
 
     def identity(self, **settings: Any) -> str:
         """JSON of all that decides a result, the held-out rows that are stored beside it included."""
         observations = self.target.observations
         return identity_of(
             self.target,
-            free={p.name: [p.range, p.beta] for p in self.free.parameters},
+            free={p.name: [p.range, str(p.prior) if p.prior else p.beta] for p in self.free.parameters},
             sets=digest(self.sets),
             observations=digest([observations[name].values for name in ("observed", "n", "year")]),
             step=self.step,

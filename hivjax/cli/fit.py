@@ -6,7 +6,7 @@ from typer import Option
 
 import hivjax
 from hivjax.cli import options
-from hivjax.cli.printing import MOST_SETS, print_sets, print_table
+from hivjax.cli.printing import MOST_SETS, print_findings, print_misfit, print_sets, print_table
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,6 +29,7 @@ def fit(
 
 
 def print_fit(result: "xr.Dataset") -> None:
+    print_misfit(result)
     good = result.isel(member=result["status"].values == 0)
     count, failed = result.sizes["member"], result.sizes["member"] - good.sizes["member"]
     print(
@@ -43,5 +44,4 @@ def print_fit(result: "xr.Dataset") -> None:
         for name in result.attrs["free"].split()
     ]
     print_table(["parameter", "range", *(f"#{member}" for member in shown["member"].values)], rows, (0, 1))
-    if result.attrs["findings"]:
-        print(f"\n{result.attrs['findings']}")
+    print_findings(shown)

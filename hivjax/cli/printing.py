@@ -62,3 +62,19 @@ def print_sets(result: "xr.Dataset") -> None:
     print_table(header, table, left=(0, 1, 2))
     if (more := result.sizes["observation"] - MOST_ROWS) > 0:
         print(f"and {more:,} more rows.")
+
+
+def print_misfit(result: "xr.Dataset") -> None:
+    """Say so if an assessment's best set does not fit the data. It comes before anything else."""
+    from hivjax.ensemble.adequacy import misfit
+
+    if sentences := misfit(result):
+        print("\n".join(sentences), end="\n\n")
+
+
+def print_findings(result: "xr.Dataset") -> None:
+    """What an assessment's data moved and left undecided, and the incidence that it implies."""
+    from hivjax.ensemble.adequacy import implied_incidence
+
+    stored = (result.attrs.get(key, "") for key in ("findings", "moved"))
+    print("\n" + "\n".join(filter(None, [*stored, *implied_incidence(result)])))

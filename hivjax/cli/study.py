@@ -19,19 +19,28 @@ def study(
         ),
     ] = None,
     tpaf: options.Tpaf = None,
+    posterior: Annotated[
+        bool,
+        Option(help="Sample the posterior and project from it. Without it, the best sets are projected."),
+    ] = True,
     scheduler: options.Scheduler = None,
 ) -> None:
-    """Sweep, fit by gradients, run the scenarios and write the report. Run again, it goes on where it stopped."""
+    """Sweep, fit, sample the posterior, run the scenarios and write the report. Run again, it goes on."""
     results = hivjax.study(
-        **shared.arguments(), out=out, samples=samples, scheduler=scheduler, tpaf=tpaf or ()
+        **shared.arguments(),
+        out=out,
+        samples=samples,
+        scheduler=scheduler,
+        tpaf=tpaf or (),
+        posterior=posterior,
     )
-    from hivjax.analysis.impact import prevalence_table, published_table, tpaf_table
+    from hivjax.analysis.impact import tpaf_table
     from hivjax.report.findings import findings
+    from hivjax.report.sections import change_tables
 
-    if "scenarios" in results:
-        print_captioned(prevalence_table(results["scenarios"]))
-        print_captioned(published_table(results["scenarios"], results["best"].attrs["data"]))
+    print("\n".join(findings(results)), end="\n\n")
+    for table in change_tables(results) if "scenarios" in results else ():
+        print_captioned(table)
     if "tpaf" in results:
         print_captioned(tpaf_table(results["tpaf"]))
-    print("\n".join(findings(results)))
-    print(f"\nOpen {out / 'report.html'}.")
+    print(f"Open {out / 'report.html'}.")

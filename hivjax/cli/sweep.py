@@ -6,7 +6,7 @@ from typer import Option
 
 import hivjax
 from hivjax.cli import options
-from hivjax.cli.printing import print_sets
+from hivjax.cli.printing import print_findings, print_misfit, print_sets
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,7 +27,9 @@ def sweep(
 def print_sweep(best: "xr.Dataset") -> None:
     from hivjax.ensemble.members import describe_failures
 
+    print_misfit(best)
     failures = describe_failures(best.attrs["status_counts"]) or "None failed."
     print(f"{best.attrs['samples']:,} runs against {best.attrs['data']}. {failures}")
     print(f"The {best.sizes['member']} best sets, at a step of {best.attrs['step']:g}:\n")
     print_sets(best)
+    print_findings(best)

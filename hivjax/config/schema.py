@@ -5,6 +5,7 @@ from typing import Annotated, Any, TypeVar, get_origin
 
 from pydantic import AfterValidator, AllowInfNan, BeforeValidator, Field, StrictInt, StrictStr
 
+from hivjax.config.priors import PriorEntry
 from hivjax.config.toml import Number, Section, read_toml
 from hivjax.core.errors import InputError
 
@@ -70,6 +71,7 @@ class ConfigFile(Section):
     # Infinity stands for "never" in some parameters; each parameter checks its own values.
     fixed: dict[str, Annotated[Number, AllowInfNan()]] = Field(default_factory=dict)
     ranges: dict[str, tuple[Number, Number]] = Field(default_factory=dict)
+    priors: dict[str, PriorEntry] = Field(default_factory=dict)
     scenarios: Scenarios[Scenario] = Field(default_factory=dict)
     impact: Impact = Impact()
 
@@ -107,11 +109,14 @@ def read_config(
             if key not in allowed and (key in homes or key in parameters()):
                 home = homes.get(key, "under [fixed] or [ranges]")
                 raise InputError(f"{section + ': ' if section else ''}{key} belongs {home}.")
-    for section in ("fixed", "ranges"):
+    for section in ("fixed", "ranges", "priors"):
         for key in table[section] if isinstance(table.get(section), Mapping) else ():
             if key in homes and key not in parameters():
                 raise InputError(f"{key} is not a parameter; it belongs {homes[key]}.")
     file = read_toml(table, schema)
-    for name in sorted(file.fixed.keys() & file.ranges.keys()):
-        raise InputError(f"{name} is in both [fixed] and [ranges]; keep one.")
+    for section, names in (("ranges", file.ranges), ("priors", file.priors)):
+        for name in sorted(file.fixed.keys() & names.keys()):
+            raise InputError(f"{name} is in both [fixed] and [{section}]; keep one.")
+    for name in (name for name, prior in file.priors.items() if prior.range and name in file.ranges):
+        raise InputError(f"{name} has a range in both [ranges] and [priors]; keep one.")
     return file

@@ -87,3 +87,9 @@ def naming_flags(irregular: Mapping[str, str] | None = IRREGULAR_FLAGS) -> Itera
         yield
     finally:
         _flags.pop()
+
+
+def listed(names: Iterable[object]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = map(str, names)
+    return f"{', '.join(others)} and {last}" if others else last

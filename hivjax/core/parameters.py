@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Float
 
 from hivjax.core.errors import InputError, option, unknown
+from hivjax.core.priors import Prior
 
 Interval = tuple[float, float]
 
@@ -24,6 +25,7 @@ class Parameter:
         swept: Whether sweeps and `free="all"` vary it. If not, its range is used only when it is named as free.
         fitted: Whether a fit varies it when the user names no free parameters.
         beta: Shapes of a Beta prior stretched over the range. (1, 1) is uniform.
+        prior: Another shape of prior, from a config file, in place of `beta`.
         fixed: The user gave it a value, which `default` now holds.
         forced: That value is used even where a table of parameter sets has another.
     """
@@ -39,6 +41,7 @@ class Parameter:
     swept: bool = True
     fitted: bool = False
     beta: tuple[float, float] = (1.0, 1.0)
+    prior: Prior | None = None
     fixed: bool = False
     forced: bool = False
 
@@ -61,6 +64,10 @@ class Parameter:
         """The prior's inverse distribution function, which turns uniform draws into prior draws."""
         assert self.range is not None
         low, high = self.range
+        if self.prior and self.whole:
+            return np.clip(np.round(self.prior.quantile(share, (low - 0.5, high + 0.5))), low, high)
+        if self.prior:
+            return self.prior.quantile(share, self.range)
         if self.beta != (1.0, 1.0):
             from scipy.special import betaincinv
 
@@ -68,6 +75,13 @@ class Parameter:
         if self.whole:
             return np.minimum(np.floor(low + share * (high - low + 1)), high)
         return low + share * (high - low)
+
+
+def prior_name(parameter: Parameter) -> str:
+    """Such as "uniform", "Beta(2, 8)" or "normal(0.05, 0.01)"."""
+    if parameter.prior or parameter.beta == (1, 1):
+        return str(parameter.prior or Prior())
+    return "Beta({:g}, {:g})".format(*parameter.beta)
 
 
 class Space(Mapping[str, Parameter]):

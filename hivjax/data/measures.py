@@ -4,7 +4,7 @@ Every function takes predictions as a NumPy or a JAX array, observations on the 
 kind. Sweeps thus score in float64 on the host, and fits differentiate the same code.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from jaxtyping import Array, Float, Shaped
@@ -30,13 +30,27 @@ class Rows(NamedTuple):
     survey: Shaped[np.ndarray, " observation"]
     indicator: Shaped[np.ndarray, " observation"]
 
+    @classmethod
+    def of(cls, observations: Any) -> "Rows":
+        """From a Dataset of observations."""
+        observed, n, survey, quantity, sex = (
+            observations[name].values for name in ("observed", "n", "survey", "quantity", "sex")
+        )
+        return cls(observed, n, survey, np.array([f"{q} {s}" for q, s in zip(quantity, sex, strict=True)]))
+
 
 class LogitNormal(NamedTuple):
-    """Appendix B: each row's log-likelihood (B4), and the antenatal bias (B2) and model variance (B3)."""
+    """Appendix B: each row's log-likelihood (B4), and the antenatal bias (B2) and model variance (B3).
+
+    Attributes:
+        error: Each row's logit less the model's, after any bias. `row_variance` is its variance.
+    """
 
     log_likelihood: Predicted
     bias: Score
     variance: Score
+    error: Predicted
+    row_variance: Predicted
 
 
 def _both_shares(predicted: Predicted) -> tuple[Predicted, Predicted]:
@@ -93,4 +107,4 @@ def logit_normal(predicted: Predicted, rows: Rows) -> LogitNormal:
 
     variance = model_variance * antenatal + survey_variance
     terms = -0.5 * (xp.log(2 * np.pi * variance) + error**2 / variance)
-    return LogitNormal(terms, bias[..., 0], model_variance[..., 0])
+    return LogitNormal(terms, bias[..., 0], model_variance[..., 0], error, variance)

@@ -122,17 +122,26 @@ class Target:
         return Request(times, series, step, self.model.bounds_needed(bounds))
 
     def full_request(self, step: float, bounds: Mapping[str, Interval]) -> Request:
-        """The same for every row, held out or not, and at every whole year up to the last row."""
+        """The same for every row, held out or not, and at every whole year up to the last row.
+
+        Where `implies_incidence`, that comes last among the series.
+        """
         request = replace(self, fit_before=math.inf).request(step, bounds)
         last = min(math.ceil(request.times[-1]), self.model.last_time)
         years = np.arange(math.ceil(self.model.times[0]), last + 1.0)
-        return replace(request, times=tuple(np.union1d(years, request.times).tolist()))
+        series = request.series + (Series("incidence"),) * self.implies_incidence
+        return replace(request, times=tuple(np.union1d(years, request.times).tolist()), series=series)
+
+    @property
+    def implies_incidence(self) -> bool:
+        """Whether the model has an incidence that no fitted row holds it to."""
+        return "incidence" in self.model.quantities and "incidence" not in self.fitted["quantity"].values
 
     def places(self, request: Request, held_out: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The time and the series of `request` that each fitted row is compared with; with `held_out`, every row."""
         rows = np.flatnonzero(self.is_fitted | held_out)
         times = np.searchsorted(request.times, self.observations["year"].values[rows])
-        place = {series: at for at, series in enumerate(request.series)}
+        place = {series: at for at, series in reversed(list(enumerate(request.series)))}
         return times, np.array([place[self._series[row]] for row in rows])
 
     def predicted(
@@ -162,11 +171,7 @@ class Target:
 
     @cached_property
     def rows(self) -> measures.Rows:
-        observed, n, survey, quantity, sex = (
-            self.fitted[name].values for name in ("observed", "n", "survey", "quantity", "sex")
-        )
-        indicator = np.array([f"{q} {s}" for q, s in zip(quantity, sex, strict=True)])
-        return measures.Rows(observed, n, survey, indicator)
+        return measures.Rows.of(self.fitted)
 
     @cached_property
     def _series(self) -> list[Series]:

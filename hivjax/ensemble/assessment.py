@@ -94,9 +94,13 @@ def assess(
     result = comparison(
         target, observations, columns, predicted, scored(target, predicted[:, fitted], outcome.status)
     )
-    result["curve"] = labelled(
-        ("member", "time", "series"), outcome.values, "the model's course through each series"
-    )
+    curves = outcome.values[..., : series.max() + 1]
+    result["curve"] = labelled(("member", "time", "series"), curves, "the model's course through each series")
+    if target.implies_incidence:
+        implied = outcome.values[..., -1]
+        result["implied_incidence"] = labelled(
+            ("member", "time"), implied, "incidence, which was not fitted", "1/year"
+        )
     return result.assign_coords(
         time=labelled("time", np.array(request.times), "time", "year"),
         fitted=labelled("observation", fitted, "whether the row was fitted, rather than held out"),

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from hivjax.core.model import Model
+from hivjax.core.parameters import prior_name
 from hivjax.data.target import Target
 from hivjax.results.netcdf import precision
 from hivjax.results.reuse import difference, digest
@@ -15,7 +16,7 @@ def model_identity(model: Model) -> dict[str, Any]:
     """The model's name, setting and precision, and each parameter's prior or value."""
     identity = {"model": model.name, "setting": digest(model.inputs()), "precision": precision()}
     for name, p in model.space.items():
-        prior = "" if p.beta == (1, 1) else " Beta({:g}, {:g})".format(*p.beta)
+        prior = f" {prior_name(p)}".replace(" uniform", "")
         swept = name in model.space.swept and p.range
         identity[name] = f"{float(swept[0])} to {float(swept[1])}{prior}" if swept else str(float(p.default))
     return identity

@@ -14,6 +14,7 @@ from hivjax.core.model import Model, Request, Status
 from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
 from hivjax.data.target import Target
+from hivjax.ensemble.adequacy import moved_by_data, warn_of_misfit
 from hivjax.ensemble.assessment import (
     assess,
     best_first,
@@ -98,8 +99,10 @@ def sweep(
         best = fine.isel(member=_top({name: fine[name].values for name in MEASURES}, BEST))
         best.attrs |= {"samples": samples, "status_counts": counts, "screening_step": step}
         best.attrs |= {"swept": " ".join(swept), "identity": store.identity}
+        best.attrs["moved"] = moved_by_data([model.space[name] for name in swept], columns, count_of(columns))
         write_result(best, store.folder / "best.nc")
         write_sets(best, store.folder / "best.csv")
+    warn_of_misfit(best)
     return best
 
 

@@ -17,7 +17,7 @@ SECONDS_BETWEEN_LINES = 10
 
 @contextmanager
 def progress(
-    title: str | None, total: int, unit: str = "runs", done: int = 0
+    title: str | None, total: int | None, unit: str = "runs", done: int = 0
 ) -> Iterator[Callable[..., None]]:
     """Yield `advance(count, note="")`. Nothing shows unless the "hivjax" logger is at INFO, as in the command."""
     shown = title is not None and log.isEnabledFor(logging.INFO)
@@ -38,11 +38,12 @@ def progress(
         nonlocal done, first, last_line
         done, now = done + count, time.monotonic()
         first = first or (now, done)
-        text = f"{done:,} of {total:,} {unit}"
+        text = f"{done:,} {unit}" if total is None else f"{done:,} of {total:,} {unit}"
         if now > first[0] + 1 and done > first[1]:
             rate = (done - first[1]) / (now - first[0])
-            left = datetime.timedelta(seconds=round((total - done) / rate))
-            text += f", {rate:,.{0 if rate > 10 else 1}f} a second, {left} left"
+            text += f", {rate:,.{0 if rate > 10 else 1}f} a second"
+            if total is not None:
+                text += f", {datetime.timedelta(seconds=round((total - done) / rate))} left"
         text += f", {note}" if note else ""
         bar.update(task, completed=done, description=text)
         if shown and bar.disable and now > last_line + SECONDS_BETWEEN_LINES:

@@ -68,6 +68,14 @@ class Family:
         """Sentences for a report, on a sweep's best sets, a fit or a posterior."""
         return []
 
+    def why_nobody(self, quantity: str, best: xr.Dataset) -> str:
+        """A likely reason why the `best` set has none of a quantity, in years in which the data have some."""
+        return "Those years may come before the model's epidemic begins."
+
+    def measured_incidence(self, data: str) -> str:
+        """What to compare a fit's implied incidence with."""
+        return "Compare that with any incidence measured there."
+
     def built_in_cases(self, model: Any) -> tuple[list[Case], list[str]]:
         """The cases to run where the user defines none, and any notes on them."""
         return [], []

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hivjax.config.priors import with_priors
 from hivjax.config.schema import FORMAT_VERSION, ConfigFile, DataFile, read_config
 from hivjax.config.toml import commented, parse_toml, read_text
 from hivjax.core.errors import InputError, blaming, log, option, unknown
 from hivjax.core.model import Model
-from hivjax.core.parameters import Interval, Space
+from hivjax.core.parameters import Interval, Space, prior_name
 from hivjax.data.cohorts import COHORTS
 from hivjax.models.registry import DEFAULT_MODEL, MODELS, family_of, own_model, settings
 
@@ -58,11 +59,12 @@ def load_model(
     file = _read(text := read_text(path), where, made or model)
     with blaming(where):
         made, tables = (made, "") if made else family.build(file, path.parent, folder)
-    space = made.space.with_ranges(file.ranges, f"{where}: ranges").fix(
-        file.fixed, f"{where}: fixed", forced=False
+    space = with_priors(
+        made.space.with_ranges(file.ranges, f"{where}: ranges"), file.priors, f"{where}: priors"
     )
+    space = space.fix(file.fixed, f"{where}: fixed", forced=False)
     space = space.with_ranges(ranges or {}).fix(fixed or {})
-    ranged = [name for name in space.swept if name in file.ranges or name in (ranges or {})]
+    ranged = [name for name in space.swept if name in (*file.ranges, *file.priors, *(ranges or ()))]
     with blaming(where):
         made = made.with_space(_with_defaults(space, ranged, where))
         # The model's own ranges matter only to a job that varies them, and such a job checks them itself.
@@ -103,7 +105,7 @@ def _read(text: str, where: str, model: str | Model) -> ConfigFile:
     with blaming(where):
         if isinstance(said := table.get("model", name), str) and said != name:
             raise InputError(
-                f"it says model = {said!r}, not {name!r}. Change that line or {option('model')}."
+                f"it says model = {said!r}, not {name!r}. Change that line, or give {option('model', said)}."
             )
         # A model that is already made can take no new setting.
         allowed = family.schema if isinstance(model, str) else ConfigFile
@@ -158,7 +160,7 @@ def parameters(model: str | Model = DEFAULT_MODEL) -> xr.Dataset:
         "high": [float(p.range[1]) if p.range else math.nan for p in space],
         "swept": [p.name in model.space.swept for p in space],
         "whole": [p.whole for p in space],
-        "prior": ["uniform" if p.beta == (1, 1) else "Beta({:g}, {:g})".format(*p.beta) for p in space],
+        "prior": [prior_name(p) for p in space],
         "units": [p.units for p in space],
         "meaning": [p.meaning for p in space],
     }

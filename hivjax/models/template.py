@@ -11,6 +11,15 @@ from hivjax.core.model import Model
 from hivjax.core.parameters import Parameter, Space
 from hivjax.models.registry import DEFAULT_MODEL, family_of, own_model, settings
 
+PRIORS = """
+[priors]
+# Another shape of prior, for sweeps, posteriors and sensitivity. It is cut off at the parameter's range, or its own.
+#   NAME = { distribution = "log-uniform", range = [0.001, 0.1] }
+#   NAME = { distribution = "normal", mean = 0.05, sd = 0.01 }
+#   NAME = { distribution = "log-normal", median = 0.05, sdlog = 0.3 }
+#   NAME = { distribution = "beta", a = 2, b = 5 }
+"""
+
 
 def write_config(
     path: Path | str = "hivjax.toml", model: str | Model = DEFAULT_MODEL, *, start_from: str | None = None
@@ -76,4 +85,4 @@ def _parameters(space: Space) -> str:
     if ranges:
         text += "#\n# These are not swept unless given here. A fit that names one uses this range.\n"
         text += lines(ranges, notes)
-    return text
+    return text + PRIORS

@@ -1,5 +1,6 @@
 """What the results say, in sentences. Every word that depends on a number is worked out from it."""
 
+import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,8 +14,9 @@ from hivjax.analysis.impact import (
     presentation,
     with_interval,
 )
-from hivjax.analysis.sets import good_sets, interval_name
-from hivjax.calibration.findings import listed
+from hivjax.analysis.sets import ENOUGH_FOR_PERCENTILES, good_sets, interval_name, summarise
+from hivjax.core.errors import listed
+from hivjax.ensemble.adequacy import conditional_on, implied_incidence, misfit
 from hivjax.models.registry import family_named
 from hivjax.report.figures.style import wilson
 from hivjax.results.folder import CALIBRATIONS, Results
@@ -23,8 +25,9 @@ COUNTED = dict(zip(COUNT_OUTCOMES, ("infections", "HIV deaths", "people in need 
 
 
 def findings(results: Results) -> list[str]:
-    """The first sentence is the headline: the projection if there is one, or else the fit."""
-    sentences: list[str] = []
+    """The first sentence is the headline: a misfit if there is one, or else the projection, or else the fit."""
+    calibrations = [name for name in CALIBRATIONS if name in results]
+    sentences = misfit(results[calibrations[0]]) if calibrations else []
     if "scenarios" in results:
         last = good_sets(results["scenarios"]).isel(time=-1)
         for label, words in presentation(last).findings:
@@ -33,14 +36,8 @@ def findings(results: Results) -> list[str]:
                 year=f"{float(last['time']):g}", effect=_effect(case), counts=_counts(case)
             )
             sentences += [sentence.strip()] * bool(sentence)
-        if (count := last.sizes["member"]) > 1:
-            sentences.append(
-                f"Projections are the mean ({interval_name(count)}) of {count:,} parameter sets, "
-                f"from {last.attrs['sets']}."
-            )
-        else:
-            sentences.append(f"Projections are from one parameter set ({last.attrs['sets']}).")
-    for name in [name for name in CALIBRATIONS if name in results][:1]:
+        sentences += basis(last)
+    for name in calibrations[:1]:
         sentences += _calibration(name, good_sets(results[name]))
     if "tpaf" in results:
         shares = 100 * good_sets(results["tpaf"])["tpaf"].isel(time=-1)
@@ -55,7 +52,21 @@ def findings(results: Results) -> list[str]:
             f"The largest total Sobol indices of {results['sensitivity'].attrs['output']}: "
             f"{', '.join(f'{name} {index:.2f}' for name, index in total.items())}."
         )
-    return sentences
+    # The posterior and its projection both name what was held.
+    return list(dict.fromkeys(sentences))
+
+
+def basis(result: xr.Dataset) -> list[str]:
+    """Which parameter sets a projection rests on, and what its intervals therefore mean."""
+    count, sets = good_sets(result).sizes["member"], result.attrs["sets"]
+    if count == 1:
+        return [f"Projections are from one parameter set ({sets})."]
+    opening = f"Projections are the mean ({interval_name(count)}) of {count:,}"
+    if "held" not in result.attrs:
+        return [
+            f"{opening} parameter sets, from {sets}. It is no posterior interval unless they are posterior draws."
+        ]
+    return [f"{opening} posterior draws, from {sets}.", *conditional_on(json.loads(result.attrs["held"]))]
 
 
 def allows_bias(calibration: xr.Dataset) -> bool:
@@ -65,7 +76,7 @@ def allows_bias(calibration: xr.Dataset) -> bool:
 
 
 def _moves(change: xr.DataArray, what: str) -> str:
-    """Such as "raises prevalence by 12%", for the mean of a percent change, with any sets that disagree."""
+    """Such as "raises prevalence by 12%", for the mean of a percent change, with its interval or dissenting sets."""
     mean = float(change.mean(skipna=False))
     if not np.isfinite(mean):
         return f"leaves the change in {what} undefined"
@@ -74,6 +85,9 @@ def _moves(change: xr.DataArray, what: str) -> str:
         cancelling = f" on average ({low:+z.1f}% to {high:+z.1f}% across the sets)"
         return f"leaves {what} unchanged" + cancelling * (max(-low, high) >= 0.05)
     words = f"{'raises' if mean > 0 else 'lowers'} {what} by {abs(mean):.{0 if abs(mean) >= 10 else 1}f}%"
+    if change.size >= ENOUGH_FOR_PERCENTILES:
+        _, _, lower, upper = summarise(change)
+        return f"{words} (central 95%: {float(lower):+z.0f}% to {float(upper):+z.0f}%)"
     opposed = int((change * mean < 0).sum())
     dissent = f" (though it {'falls' if mean > 0 else 'rises'} in {opposed:,} of {change.size:,} sets)"
     return words + dissent * (opposed > 0)
@@ -118,4 +132,7 @@ def _calibration(name: str, result: xr.Dataset) -> Iterator[str]:
     )
     if allows_bias(result):
         yield "The likelihood allows antenatal and behaviour data a bias, which that count leaves out."
+    if name == "posterior":
+        yield from (line for line in result.attrs["findings"].splitlines() if line)
+    yield from implied_incidence(result)
     yield from family_named(result.attrs["model"]).remarks(result)

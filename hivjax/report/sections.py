@@ -19,18 +19,16 @@ from hivjax.analysis.impact import (
     tpaf_table,
 )
 from hivjax.analysis.sensitivity import sensitivity_table
-from hivjax.analysis.sets import good_sets
+from hivjax.analysis.sets import good_sets, interval_name
 from hivjax.data.measures import MEASURES
+from hivjax.ensemble.adequacy import implied_incidence, misfit
 from hivjax.ensemble.members import describe_failures, tally
 from hivjax.report import figures
-from hivjax.report.findings import allows_bias
+from hivjax.report.findings import allows_bias, basis
 from hivjax.results.folder import CALIBRATIONS, Results
 
 MOST_ROWS = 20
-NO_POSTERIOR = (
-    "Intervals show the spread across the parameter sets. That is a posterior interval only where the sets are "
-    "posterior draws: a sweep's best sets and a fit's starts are not, and their spread has no stated coverage."
-)
+NO_POSTERIOR = "The spread of a sweep's best sets, or of a fit's starts, has no stated coverage."
 TITLES = {"posterior": "The posterior", "fit": "The gradient fit", "best": "The sweep's best sets"}
 
 
@@ -56,7 +54,7 @@ def sections(results: Results) -> Iterator[Section]:
     calibrations = [name for name in CALIBRATIONS if name in results]
     if "scenarios" in results:
         calibration = results[calibrations[0]] if calibrations else None
-        parts = _scenarios(results["scenarios"], calibration)
+        parts = _scenarios(results["scenarios"], calibration, change_tables(results))
         yield Section("scenarios", presentation(results["scenarios"]).title, [part for part in parts if part])
     if parts_on_sources := list(_attribution(results)):
         yield Section("attribution", "Who transmits", parts_on_sources)
@@ -70,7 +68,22 @@ def lines(result: xr.Dataset, key: str) -> list[str]:
     return str(result.attrs.get(key, "")).splitlines()
 
 
-def _scenarios(result: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[str | Picture | Table | None]:
+def change_tables(results: Results) -> list[Table | None]:
+    """The percent changes in the projection, then in the best sets, and those beside the paper's if they compare."""
+    best = results.get("best_scenarios", results["scenarios"])
+    data = next((results[name] for name in CALIBRATIONS if name in results), best).attrs["data"]
+    table, like = prevalence_table(best), presentation(best).counterparts.get("prevalence_table", "")
+    if "best_scenarios" not in results:
+        return [table._replace(note=like), published_table(best, data)]
+    table = table._replace(
+        caption=f"{table.caption} of {best.attrs['sets']}", note=f"{like} {NO_POSTERIOR}".strip()
+    )
+    return [prevalence_table(results["scenarios"]), table, published_table(best, data)]
+
+
+def _scenarios(
+    result: xr.Dataset, calibration: xr.Dataset | None, tables: Sequence[Table | None]
+) -> Iterator[str | Picture | Table | None]:
     count, shown = good_sets(result).sizes["member"], presentation(result)
 
     def picture(name: str, caption: str, *more: xr.Dataset | None) -> Picture:
@@ -78,15 +91,13 @@ def _scenarios(result: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[s
         return Picture(name, figure, f"{caption} {shown.counterparts.get(name, '')}".strip())
 
     mean = f", as the mean of {count:,} parameter sets" if count > 1 else ""
-    bands = " Bands show the spread across the sets." if count > 1 and result.sizes["case"] <= 3 else ""
+    bands = f" Bands are their {interval_name(count)}." if count > 1 else ""
     yield from lines(result, "notes")
     if failures := describe_failures(tally(result["status"].values)):
         yield f"{failures} Their sets are left out."
     yield picture("scenario_prevalence", f"Projected {main_quantity(result)}{mean}.{bands}")
     yield scenario_table(result)
-    table = prevalence_table(result)
-    yield table._replace(caption=f"{table.caption}. {shown.counterparts.get('prevalence_table', '')}".strip())
-    yield published_table(result, (result if calibration is None else calibration).attrs["data"])
+    yield from tables
     if "incidence" in result:
         yield picture("scenario_incidence", f"Projected incidence{mean}.{bands}")
     need = " People in need of ART are those on it or in a stage that is eligible for it." * (
@@ -97,8 +108,7 @@ def _scenarios(result: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[s
         f"Each case {shown.against}, paired within each parameter set. Counts are of all ages.{need}",
     )
     yield outcome_table(result)
-    if count > 1:
-        yield f"The sets are from {result.attrs['sets']}. {NO_POSTERIOR}"
+    yield from basis(result)
     if "prevalence" in result and "sex" in result["prevalence"].dims:
         caption = "The epidemics that the scenarios start from, with any data of the same sex and ages."
         yield picture("prevalence_by_sex", caption, calibration)
@@ -107,7 +117,7 @@ def _scenarios(result: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[s
 def _attribution(results: Results) -> Parts:
     if "attribution" in results.get("scenarios", ()) and "source" in results["scenarios"]["attribution"].dims:
         ages = ages_of(results["scenarios"], " at ages ") * (presentation(results["scenarios"]).sources != {})
-        caption = f"New infections{ages} by their source, as the mean over the sets."
+        caption = f"New infections{ages} by their source, as the mean over the sets, with its band if they are many."
         yield Picture("attribution", figures.attribution(results["scenarios"]), caption)
     if "tpaf" in results:
         result = results["tpaf"]
@@ -119,13 +129,14 @@ def _attribution(results: Results) -> Parts:
             "transmission, so the groups' shares overlap.",
         )
         yield tpaf_table(result)
-        if "scenarios" not in results and result.sizes["member"] > 1:
-            yield NO_POSTERIOR
+        if "scenarios" not in results:
+            yield from basis(result)
 
 
 def _calibration(name: str, result: xr.Dataset) -> Parts:
     attrs, good = result.attrs, good_sets(result)
     count = good.sizes["member"]
+    yield from misfit(result)
     if name == "best":
         yield f"The {count} best of {attrs['samples']:,} sets drawn over the ranges. " + describe_failures(
             attrs["status_counts"]
@@ -143,7 +154,7 @@ def _calibration(name: str, result: xr.Dataset) -> Parts:
             f"{draws:,} draws, with an effective sample size of {attrs['effective_sample_size']:,.0f}."
             + f" The figures show {count:,} of them." * (count < draws)
         )
-    yield from lines(result, "findings")
+    yield from lines(result, "findings") + lines(result, "moved") + implied_incidence(result)
 
     caption = f"The model against {attrs['data']}."
     if name != "posterior":

@@ -14,6 +14,7 @@ KINDS = {
     "fit": "loss",
     "posterior": "curve",
     "scenarios": "percent_change",
+    "best_scenarios": "percent_change",
     "tpaf": "tpaf",
     "sensitivity": "total_order",
 }

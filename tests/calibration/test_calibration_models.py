@@ -48,7 +48,8 @@ def test_art_and_turnover_are_fitted_to_incidence_and_coverage(tmp_path):
 @pytest.mark.slow
 def test_the_activity_models_default_posterior_can_be_trusted():
     result = hivjax.posterior()
-    assert result.attrs["effective_sample_size"] > 500 and not result.attrs["findings"]
+    assert result.attrs["effective_sample_size"] > 1000 and not result.attrs["findings"]
+    assert result.attrs["free"].split() == list(hivjax.load_model().space.swept)
     assessment = result["assessment"].dataset
     assert abs(assessment.predicted.mean("member") - assessment.observed)[assessment.fitted].max() < 0.015
 
@@ -74,7 +75,7 @@ def test_the_turnover_model_finds_the_drafts_contact_rates(tmp_path):
 
 def test_the_turnover_models_posterior_surrounds_the_published_rates():
     model = hivjax.load_model("turnover", ranges={"contact_high": (15, 35), "contact_medium": (2, 8)})
-    result = hivjax.posterior(model, draws=400, step=0.5)
+    result = hivjax.posterior(model, free=CONTACTS, draws=400, step=0.5)
     assert result.attrs["effective_sample_size"] > 200
     for name, published in zip(CONTACTS, (24.31, 4.30, 1.02), strict=True):
         low, high = result["posterior"][name].quantile([0.1, 0.9]).values

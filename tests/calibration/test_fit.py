@@ -194,7 +194,6 @@ def test_what_is_free_by_default_and_in_all():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"free": "debut_age"}, "debut_age is a whole number"),
         ({"free": "thetta"}, "Did you mean 'theta'"),
         ({"free": "epsilon"}, "also fixed by load_model"),
         ({"free": " , "}, "no parameter is free"),
@@ -210,6 +209,9 @@ def test_bad_choices_are_refused(function, options, message, tmp_path, monkeypat
 
 
 def test_a_job_that_cannot_run_is_refused(data):
+    for function in (hivjax.fit, hivjax.log_density):
+        with pytest.raises(InputError, match="debut_age is a whole number"):
+            function(free="debut_age")
     with pytest.raises(InputError, match="limit has no range"):
         hivjax.fit(Logistic(), data, free="limit")
     with pytest.raises(InputError, match="unknown measure"):
@@ -227,5 +229,5 @@ def test_the_commands_chain_through_a_folder(tmp_path):
     fitted = CliRunner().invoke(app, ["fit", "--starts", "2", *shared], catch_exceptions=False)
     assert "2 converged and none failed" in fitted.stdout and "0.05 to 0.4" in fitted.stdout
     sampled = CliRunner().invoke(app, ["posterior", "--from", str(tmp_path), *shared], catch_exceptions=False)
-    assert "1,000 draws against toy.csv" in sampled.stdout
+    assert "2,000 draws against toy.csv" in sampled.stdout
     assert pd.read_csv(tmp_path / "posterior.csv").peak.median() == pytest.approx(0.3, abs=0.002)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import jax
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 import xarray as xr
@@ -10,8 +11,13 @@ from scipy import special, stats
 
 import hivjax
 from hivjax import InputError, Run, Space
+from hivjax.calibration import checkpoints
 from hivjax.calibration.curvature import curvature
+from hivjax.calibration.diagnostics import disagreement, effective_size
+from hivjax.calibration.groups import _likelihood_and_surveys
 from hivjax.calibration.problem import Problem
+from hivjax.calibration.smc import Sampler
+from hivjax.data.target import Target
 from tests.toy import Logistic, logistic, toy_data
 
 GRID = {"peak": np.linspace(0.05, 0.4, 401), "rate": np.linspace(0.1, 1, 401)}
@@ -58,11 +64,11 @@ def assert_matches_quadrature(draws, mass, size):
 
 @pytest.mark.parametrize("limit", [10, 0.6])
 def test_the_posterior_matches_quadrature(data, limit):
-    result = hivjax.posterior(Skewed(), data, draws=4000, start_from={"limit": [limit, 10], "rate": 1})
+    result = hivjax.posterior(Skewed(), data, free=list(GRID), draws=4000, start_from={"limit": [limit, 10]})
     size = result.attrs["effective_sample_size"]
     draws = {name: result["posterior"][name].values[0] for name in GRID}
     repeats = np.unique(draws["peak"], return_counts=True)[1]
-    assert size == pytest.approx(4000**2 / (repeats**2).sum()) and size > 1500
+    assert 2000 < size <= 1.01 * 4000**2 / (repeats**2).sum()
     mass = special.softmax(np.where(limit >= RATE, log_posterior(data, PEAK, RATE), -np.inf))
     assert_matches_quadrature(draws, mass, size)
 
@@ -74,26 +80,110 @@ def test_both_of_two_modes_get_their_share(tmp_path):
             rate = jax.numpy.maximum(2 * (0.6 - params["rate"]), params["rate"] - 0.2)
             return super().run({**params, "rate": rate}, request)
 
-    result = hivjax.posterior(Mirrored(), toy_data(tmp_path, n=20000, peak=0.3, rate=0.7))
+    result = hivjax.posterior(
+        Mirrored(), toy_data(tmp_path, n=20000, peak=0.3, rate=0.7), free=list(GRID), draws=4000
+    )
     assert float((result["posterior"]["rate"] < 0.5).mean()) == pytest.approx(1 / 3, abs=0.05)
 
 
 def test_the_files_open_in_arviz_and_feed_a_simulation(data, tmp_path):
     result = hivjax.posterior(model := Logistic(), data, draws=400, out=tmp_path)
     root = xr.load_dataset(tmp_path / "posterior.nc")
-    assert root.attrs["free"] == "peak rate" and root.attrs["format_version"] == 1
+    assert root.attrs["free"] == "peak rate midpoint" and root.attrs["format_version"] == 1
     assessment = xr.load_dataset(tmp_path / "posterior.nc", group="assessment")
     assert assessment.sizes["member"] == 200 and "curve" in assessment
     draws = result["posterior"].dataset.isel(chain=0)
     np.testing.assert_array_equal(assessment.peak, draws.peak.values[assessment.member])
     runs = hivjax.simulate(model, tmp_path / "posterior.csv", times=[2000])
-    np.testing.assert_allclose(runs.prevalence.squeeze(), logistic(2000, draws.peak, draws.rate), rtol=1e-5)
+    np.testing.assert_allclose(
+        runs.prevalence.squeeze(), logistic(2000, draws.peak, draws.rate, draws.midpoint), rtol=1e-5
+    )
 
     arviz = pytest.importorskip("arviz")
     opened = arviz.from_netcdf(tmp_path / "posterior.nc")
     assert opened.observed_data.observed.size == 8 and "neg_log_likelihood" in opened.sample_stats
     summary = arviz.summary(opened, kind="stats")
     assert float(summary["mean"]["peak"]) == pytest.approx(float(draws.peak.mean()), abs=0.01)
+
+    expected = logistic(
+        data.year.values, *(draws[name].values[:, None] for name in ("peak", "rate", "midpoint"))
+    )
+    whole = data.assign(observed=(data.observed * 60).round() / 60)
+    pointwise = _likelihood_and_surveys(Target.of(model, whole), expected, np.random.default_rng(0))[0]
+    np.testing.assert_allclose(
+        pointwise, stats.binom.logpmf((60 * whole.observed.values).round(), 60, expected)
+    )
+    total = opened.log_likelihood.observed.sum("observation") + opened.sample_stats.neg_log_likelihood
+    assert np.ptp(total.values) < 1e-6 and np.isfinite(arviz.loo(opened).elpd_loo)
+    surveys = opened.posterior_predictive.observed[0].values
+    assert np.std((surveys - expected) / np.sqrt(expected * (1 - expected) / 60)) == pytest.approx(1, abs=0.1)
+    assert stats.kstest(opened.prior.peak[0], stats.uniform(0.05, 0.35).cdf).pvalue > 0.001
+    arviz.plot_ppc(opened, num_pp_samples=5)
+    arviz.plot_dist_comparison(opened, var_names="peak")
+    plt.close("all")
+
+
+def test_whole_numbers_are_sampled_and_held_parameters_are_named(data, tmp_path, notices):
+    midpoint = replace(Logistic.space["midpoint"], range=(1993, 1997), whole=True)
+    model = Logistic().with_space(Space([*Logistic.space.values(), midpoint]))
+    result = hivjax.posterior(model, data, free="peak,midpoint", start_from={"rate": 0.7}, out=tmp_path)
+    years, observed = np.arange(1993, 1998), data.observed.values
+    p = logistic(data.year.values, GRID["peak"][:, None], 0.7, years[:, None, None])
+    mass = special.softmax((60 * (observed * np.log(p) + (1 - observed) * np.log1p(-p))).sum(-1)).sum(1)
+    found = (years == result["posterior"]["midpoint"].values.T).mean(0)
+    np.testing.assert_allclose(found, mass, atol=4 * 0.5 / np.sqrt(result.attrs["effective_sample_size"]))
+
+    held = (
+        "conditional on 1 parameter(s) held at one value, whose own uncertainty they leave out: rate = 0.7."
+    )
+    assert held in result.attrs["findings"] and any(held in notice for notice in notices)
+    assert "peak (up)" in result.attrs["moved"]
+    hivjax.scenarios(
+        model, tmp_path / "posterior.csv", {"late": {"set": {"midpoint": 1999}}}, out=tmp_path / "on"
+    )
+    for folder in (tmp_path, tmp_path / "on"):
+        assert held in hivjax.write_report(folder).read_text(encoding="utf-8")
+
+
+def test_a_job_that_is_cut_short_goes_on_to_the_same_draws(data, tmp_path, monkeypatch, notices):
+    whole = hivjax.posterior(model := Skewed(), data, draws=400)
+    save = checkpoints.save
+
+    def save_and_stop(path, state):
+        save(path, state)
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(checkpoints, "save", save_and_stop)
+        hivjax.posterior(model, data, draws=400, out=tmp_path)
+    monkeypatch.setattr(Sampler, "from_prior", None)
+    resumed = hivjax.posterior(model, data, draws=400, out=tmp_path)
+    xr.testing.assert_equal(resumed["posterior"].dataset, whole["posterior"].dataset)
+    assert resumed.attrs["runs"] == whole.attrs["runs"] and not list(tmp_path.glob("*.npz"))
+
+
+def test_the_effective_size_sees_through_copies_that_have_hardly_moved():
+    rng = np.random.default_rng(0)
+    parents = np.repeat(np.arange(400), 10)
+    fresh, inherited = rng.standard_normal((4000, 1)), rng.standard_normal((400, 1))[parents]
+    # The latest resampling made no copies, so only the one before it shows the families.
+    ancestors = np.stack([np.arange(4000), parents])
+    for kept in (0, 0.5, 0.99):
+        values = np.sqrt(kept) * inherited + np.sqrt(1 - kept) * fresh
+        assert effective_size(values, ancestors) == pytest.approx(4000 / (1 + 9 * kept), rel=0.2)
+
+
+def test_groups_that_disagree_are_found_and_lower_the_size():
+    values = np.random.default_rng(0).standard_normal((2000, 20))
+    assert disagreement(values, 2000)[1] == 2000
+    values[:500, 3] += 0.5
+    which, size = disagreement(values, 2000)
+    assert np.flatnonzero(which).tolist() == [3] and size < 150
+
+
+def test_a_sampler_with_no_runs_to_spare_says_that_it_cannot_be_trusted(tmp_path):
+    result = hivjax.posterior(Logistic(), toy_data(tmp_path, n=20000), max_runs=100)
+    assert result.attrs["effective_sample_size"] < 10 and "Raise max_runs" in result.attrs["findings"]
 
 
 def test_a_sample_too_small_to_trust_says_so(data, caplog):

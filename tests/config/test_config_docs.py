@@ -41,7 +41,7 @@ def test_from_download_to_report(tmp_path):
         if kind == "toml":
             (tmp_path / "setting.toml").write_text(config := text)
         for line in text.splitlines() if kind == "sh" else ():
-            command = shlex.split(re.sub(r"--samples \d+", "--samples 256", line))
+            command = shlex.split(re.sub(r"--samples \d+", "--samples 256 --no-posterior", line))
             done = subprocess.run(
                 [sys.executable, "-m", *command], cwd=tmp_path, capture_output=True, text=True
             )

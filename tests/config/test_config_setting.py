@@ -74,7 +74,9 @@ def test_values_land_where_they_are_meant(load):
     assert s.susceptibility[1][:, [14, 15, 24, 25]].tolist() == [[1, 1.5, 1.5, 1]] * 2
     assert np.argwhere(s.migration).min(0).tolist() == [1, 1, 0, 25]
     assert np.argwhere(s.migration).max(0).tolist() == [1, 1, 0, 119]
-    assert {move: rate[:, 30].tolist() for move, rate in s.transitions.items()} == {("art_stable", "stage3"): [0.1, 0.05]}
+    assert {move: rate[:, 30].tolist() for move, rate in s.transitions.items()} == {
+        ("art_stable", "stage3"): [0.1, 0.05]
+    }
     assert (s.male_births, s.desire_decline, s.decline_age, s.older_man_share) == (0.51, 0.01, 35, 0.7)
     assert (s.cross_gen_gap, s.cross_gen_exit_age, s.seed_share, s.seed_ages) == (20, 22, 1e-4, (18, 35))
     assert (s.stage_years, s.art_settling_rate) == ((0.25, 8, 2), 1)

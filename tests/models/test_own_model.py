@@ -67,7 +67,7 @@ def test_every_command_takes_it(run, tmp_path):
     for line in [
         "parameters",
         "simulate --out run.nc",
-        "study --samples 2048 --tpaf core --out out",
+        "study --samples 2048 --tpaf core --no-posterior --out out",
         "posterior --from out --draws 100 --out out",
         "scenarios --params out/fit.csv --out alone",
         "sensitivity --scenario steep --samples 64 --out out",

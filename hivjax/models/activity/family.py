@@ -48,6 +48,15 @@ class ActivityFamily(Family):
             ]
         return []
 
+    def why_nobody(self, quantity: str, best: xr.Dataset) -> str:
+        if quantity == "art_coverage":
+            return "ART starts only from art_year, and only if art_rate is above 0: free them, or give them ranges."
+        year = float(best["seed_year"])
+        return f"HIV is seeded in {year:.0f} and takes years to spread: check the years, and the range of seed_year."
+
+    def measured_incidence(self, data: str) -> str:
+        return paper.MEASURED_INCIDENCE if data == paper.COHORT else super().measured_incidence(data)
+
     def built_in_cases(self, model: ActivityModel) -> tuple[list[Case], list[str]]:
         per_act = model.setting.acts is not None
         return paper.cases(per_act), [paper.PER_ACT] * per_act

@@ -37,6 +37,10 @@ PER_ACT = (
     "This setting counts transmission per act, so Table 1's probabilities per partnership do not apply. "
     "Scenarios 1, 3 and 5 use each set's own art_transmission, and 2, 4 and 6 four times that."
 )
+MEASURED_INCIDENCE = (
+    "The cohort itself measured about 5 per 1,000 (7.5 in 1990, 4.1 in 1998 and 5.0 in 2004, in Shafer et al. 2008; "
+    "other reports on it differ somewhat)."
+)
 CAVEAT = (
     "The paper's results need people to move between activity levels, at rates that it does not print. The ranges "
     f"of those rates in the {SETTING} setting were inferred from this table, so agreement is no independent test."

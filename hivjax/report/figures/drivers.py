@@ -1,11 +1,13 @@
 """Figures of what drives an epidemic: attribution, the tPAF and sensitivity."""
 
+from itertools import cycle
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
 from hivjax.analysis.impact import presentation
-from hivjax.analysis.sets import good_sets, summarise
+from hivjax.analysis.sets import ENOUGH_FOR_PERCENTILES, good_sets, summarise
 from hivjax.report.figures import style
 from hivjax.report.figures.projections import case_names, checked, recent
 
@@ -23,16 +25,23 @@ SOURCE_COLOURS = (
 
 
 def attribution(result: xr.Dataset) -> Figure:
-    """New infections by their source, as the mean over the sets of a result of `scenarios`."""
+    """New infections by their source, in a result of `scenarios`: stacked for a few sets, with bands for many."""
     style.need(result, "attribution", "scenarios, for a model that reports attribution")
     result = recent(checked(result))
     shown = presentation(result)
     labels = shown.featured.get("attribution", result["case"].values.tolist()[:MOST_PANELS])
     figure, axes = style.panels(len(labels), 3, (3.2, 3.0), sharey=True)
     for at, (panel, label) in enumerate(zip(axes, labels, strict=True)):
-        shares = 100 * result["attribution"].sel(case=label).mean("member").transpose("source", "time")
+        shares, _, lower, upper = summarise(
+            100 * result["attribution"].sel(case=label).transpose("source", ...)
+        )
         names = [shown.sources.get(source, style.plain(source)) for source in shares["source"].values]
-        panel.stackplot(shares["time"], shares.values, labels=names, colors=SOURCE_COLOURS, lw=0)
+        if result.sizes["member"] < ENOUGH_FOR_PERCENTILES:
+            panel.stackplot(shares["time"], shares.values, labels=names, colors=SOURCE_COLOURS, lw=0)
+        else:
+            for mean, low, high, name, colour in zip(shares, lower, upper, names, cycle(SOURCE_COLOURS)):
+                panel.plot(shares["time"], mean, color=colour, lw=1.6, label=name)
+                panel.fill_between(shares["time"], low, high, color=colour, alpha=0.15, lw=0)
         style.over_time(panel, shares["time"].values, "" if at % 3 else "Share of new infections (%)")
         panel.set_ylim(0, 100)
         style.title(panel, case_names(result)[label])

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from hivjax.analysis.impact import ages_of, for_whom, main_quantity, presentation
@@ -58,9 +59,13 @@ def scenario_prevalence(result: xr.Dataset) -> Figure:
     numbers = np.unique(result["scenario"])
     figure, axes = style.panels(len(numbers), 2, (5.1, 2.9), sharey="row")
     for number, panel, letter in zip(numbers, axes, string.ascii_uppercase, strict=False):
-        own = values.isel(case=values["scenario"].values == number).mean("member")
-        for case, colour in zip(own, LEVEL_COLOURS, strict=False):
+        own, _, lower, upper = summarise(values.isel(case=values["scenario"].values == number))
+        for at, (case, colour) in enumerate(zip(own, LEVEL_COLOURS, strict=False)):
             for sex, line in SEX_LINES.items():
+                # A band for every line would hide them all.
+                if at in (0, len(own) - 1):
+                    ends = (end.isel(case=at).sel(sex=sex) for end in (lower, upper))
+                    panel.fill_between(case["time"], *ends, color=colour, alpha=0.1, lw=0)
                 name = variants[case["case"].item()] if sex == "female" else None
                 panel.plot(
                     case["time"],
@@ -81,7 +86,11 @@ def scenario_prevalence(result: xr.Dataset) -> Figure:
     lines = [
         Line2D([], [], color=style.GREY, ls=line, label=style.PEOPLE[sex]) for sex, line in SEX_LINES.items()
     ]
-    figure.legend(handles=lines, loc="outside lower center", ncols=2, frameon=False)
+    count = result.sizes["member"]
+    band = Patch(
+        color=style.GREY, alpha=0.25, lw=0, label=f"{interval_name(count)}, for the first and last case"
+    )
+    figure.legend(handles=[*lines, *[band] * (count > 1)], loc="outside lower center", ncols=3, frameon=False)
     return figure
 
 
@@ -115,9 +124,14 @@ def _by_people(result: xr.Dataset, quantity: str, name: str) -> Figure:
                 lw=1.6,
                 zorder=_height(colours[place]),
             )
-            # More bands than this would hide each other.
-            if len(labels) <= 3:
-                panel.fill_between(mean["time"], lower, upper, color=colours[place], alpha=0.12, lw=0)
+            panel.fill_between(
+                mean["time"],
+                lower,
+                upper,
+                color=colours[place],
+                alpha=0.12 if len(labels) <= 3 else 0.08,
+                lw=0,
+            )
         style.over_time(panel, values["time"].values, "" if axes.index(panel) % 2 else label)
         style.title(panel, people)
     style.from_zero(axes)

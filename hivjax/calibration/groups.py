@@ -1,0 +1,64 @@
+"""A posterior's draws in the groups that ArviZ reads."""
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+from hivjax.calibration.problem import Problem
+from hivjax.data.measures import FLOOR, MEASURES, logit_normal
+from hivjax.data.target import Target
+from hivjax.ensemble.members import parameter_variables
+from hivjax.results.netcdf import labelled
+
+DIMS = ("chain", "draw")
+
+
+def arviz_groups(problem: Problem, kept: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
+    """`kept` has the draws over `member`, beside the fitted rows."""
+    target, free, count = problem.target, problem.free, kept.sizes["member"]
+    rng = np.random.default_rng([seed, 2**31])
+    coords = {
+        "chain": labelled("chain", [0], "chain; all the particles count as one"),
+        "draw": labelled("draw", np.arange(count), "row of posterior.csv"),
+    }
+    # ArviZ takes every data variable of `observed_data` for an outcome, so n is a coordinate.
+    observed = target.fitted.set_coords("n").assign_coords(
+        observation=labelled("observation", np.flatnonzero(target.is_fitted), "row of the observations")
+    )
+
+    def by_draw(variables: dict[str, xr.Variable]) -> xr.Dataset:
+        return xr.Dataset({name: (DIMS, x.values[None], x.attrs) for name, x in variables.items()}, coords)
+
+    def by_row(values: np.ndarray, meaning: str) -> xr.Dataset:
+        variable = labelled((*DIMS, "observation"), values[None], meaning)
+        return xr.Dataset({"observed": variable}, coords | {"observation": observed["observation"].variable})
+
+    log_likelihood, surveys = _likelihood_and_surveys(target, kept["predicted"].values, rng)
+    prior = free.named(free.quantile(rng.random((count, len(free)))))
+    group = labelled("member", kept["particle_group"].values, "independent group of particles")
+    return {
+        "posterior": by_draw({name: kept[name].variable for name in free.names}),
+        "prior": by_draw(parameter_variables(target.model, prior)),
+        "sample_stats": by_draw({name: kept[name].variable for name in MEASURES} | {"particle_group": group}),
+        "log_likelihood": by_row(log_likelihood, "log-likelihood of each observation"),
+        "posterior_predictive": by_row(surveys, "what a survey of the same size might have found"),
+        "observed_data": observed,
+    }
+
+
+def _likelihood_and_surveys(
+    target: Target, predicted: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each draw and row, the log-likelihood of what was observed, and a survey simulated under that likelihood."""
+    rows, share = target.rows, np.clip(predicted, FLOOR, 1 - FLOOR)
+    if target.likelihood == "binomial":
+        yes, no = rows.n * rows.observed, rows.n * (1 - rows.observed)
+        # The binomial coefficient, for an effective n that need not be whole.
+        ways = -np.log1p(rows.n) - special.betaln(yes + 1, no + 1)
+        size = np.maximum(rows.n.round(), 1).astype(np.int64)
+        return ways + yes * np.log(share) + no * np.log1p(-share), rng.binomial(size, share) / size
+    fitted = logit_normal(share, rows)
+    noise = np.sqrt(fitted.row_variance) * rng.standard_normal(share.shape)
+    return np.asarray(fitted.log_likelihood), special.expit(
+        special.logit(rows.observed) - fitted.error + noise
+    )
