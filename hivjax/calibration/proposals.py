@@ -13,9 +13,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
+from scipy.special import ndtr
 
 from hivjax.calibration.emulator import Emulator
 from hivjax.calibration.free import Free
+from hivjax.core.parameters import Parameter
 from hivjax.data.target import Target
 
 # Changes tried in the whole-number parameters, before and after each trajectory.
@@ -42,7 +44,7 @@ class Proposer:
 
     def __init__(self, target: Target, free: Free) -> None:
         self._target, self._whole = target, np.array([p.whole for p in free.parameters])
-        self._steps = [_steps_of(free, at) for at in np.flatnonzero(self._whole)]
+        self._steps = [_steps_of(p) for p in free.parameters if p.whole]
         self.features: Callable[[Scores], Array] = jax.jit(self._features)
         self.propose: Callable[..., Proposal] = jax.jit(self._propose)
 
@@ -133,12 +135,10 @@ def _metropolis(key: Array, log_ratio: Array, new: tuple, old: tuple) -> tuple[t
     return (jnp.where(accepted[:, None], new[0], old[0]), jnp.where(accepted, new[1], old[1])), accepted
 
 
-def _steps_of(free: Free, at: int) -> tuple[np.ndarray, np.ndarray]:
+def _steps_of(parameter: Parameter) -> tuple[np.ndarray, np.ndarray]:
     """For a whole-number parameter, the scores at which its value steps up, and a typical score for each value."""
-    from scipy.special import ndtr
-
     grid = np.linspace(-5, 5, 20_001)
-    values = free.parameters[at].quantile(ndtr(grid))
+    values = parameter.quantile(ndtr(grid))
     cuts = grid[1:][np.diff(values) > 0]
     ends = np.concatenate([cuts[:1] - 1, cuts, cuts[-1:] + 1]) if len(cuts) else np.zeros(2)
     return cuts, (ends[:-1] + ends[1:]) / 2

@@ -118,7 +118,9 @@ class Sampler:
         _, predicted, loss = self._tried(state._replace(fine=True), state.scores)
         good = np.isfinite(loss)
         shift = (_logits(predicted) - _logits(state.predicted))[good].sum(0) / max(good.sum(), 1)
-        emulator = state.emulator._replace(level=np.float32(state.emulator.level + np.append(shift, 0)))
+        emulator = state.emulator._replace(
+            level=state.emulator.level + np.append(shift, 0).astype(np.float32)
+        )
         changed = {"predicted": predicted, "loss": loss, "logits": state.logits + shift, "emulator": emulator}
         return state.loss - loss, state._replace(**changed, fine=True)
 
@@ -127,8 +129,10 @@ class Sampler:
         runs = self.run(scores, state.fine)
         loss = np.fmin(runs.measures["neg_log_likelihood"] - self.target.offset(), np.inf)
         logits = np.where(np.isfinite(loss)[:, None], _logits(runs.predicted), np.nan)
-        kept = (np.concatenate(pair)[-MOST_RUNS:] for pair in ((state.tried, scores), (state.logits, logits)))
-        return state._replace(**dict(zip(("tried", "logits"), kept, strict=True))), runs.predicted, loss
+        tried, logits = (
+            np.concatenate(x)[-MOST_RUNS:] for x in ((state.tried, scores), (state.logits, logits))
+        )
+        return state._replace(tried=tried, logits=logits), runs.predicted, loss
 
     def _moved(self, state: State, rng: np.random.Generator) -> State:
         """Move the particles until they have forgotten where they were, or further moves stop helping."""
@@ -182,11 +186,10 @@ class Sampler:
             # The proposal already allows for the emulator's gain, so only the emulator's error is left to judge.
             surprise = state.temper * (state.loss[rows] - loss) - proposal.gain[rows]
             accepted = np.log(rng.random(len(rows))) < surprise
-            changed = {"scores": trial, "predicted": predicted, "loss": loss}
-            for name, values in changed.items():
-                changed[name] = getattr(state, name).copy()
-                changed[name][rows[accepted]] = values[accepted]
-            state = state._replace(**changed)
+            moved = [x.copy() for x in (state.scores, state.predicted, state.loss)]
+            for whole, new in zip(moved, (trial, predicted, loss), strict=True):
+                whole[rows[accepted]] = new[accepted]
+            state = state._replace(scores=moved[0], predicted=moved[1], loss=moved[2])
         share = float(accepted.mean()) if rows.size else 1.0
         leap = min(state.leap * np.exp(2 * (proposal.followed.mean() - 0.75)), 1.0)
         reach = np.clip(state.reach * np.exp(3 * (share - 0.3)), 0.01, LONGEST_TRAJECTORY)

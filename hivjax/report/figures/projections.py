@@ -64,8 +64,8 @@ def scenario_prevalence(result: xr.Dataset) -> Figure:
             for sex, line in SEX_LINES.items():
                 # A band for every line would hide them all.
                 if at in (0, len(own) - 1):
-                    ends = (end.isel(case=at).sel(sex=sex) for end in (lower, upper))
-                    panel.fill_between(case["time"], *ends, color=colour, alpha=0.1, lw=0)
+                    low, high = (end.isel(case=at).sel(sex=sex) for end in (lower, upper))
+                    panel.fill_between(case["time"], low, high, color=colour, alpha=0.1, lw=0)
                 name = variants[case["case"].item()] if sex == "female" else None
                 panel.plot(
                     case["time"],
