@@ -17,6 +17,10 @@ Shape = tuple[int, ...]
 _linear = Primitive("hivjax_linear")
 
 
+def in_shard_map() -> bool:
+    return bool(jax.sharding.get_abstract_mesh().manual_axes)
+
+
 def linear(forward: Map, transposed: Map, x: Array, *constants: Array, shape: Shape | None = None) -> Array:
     """`forward(x, *constants)`, which is linear in `x`. Reverse mode calls `transposed` in the same way.
 
@@ -24,6 +28,9 @@ def linear(forward: Map, transposed: Map, x: Array, *constants: Array, shape: Sh
         constants: Any traced values that the maps need, as they must close over none. They get no gradient.
         shape: That of the result, if it is not that of `x`.
     """
+    if in_shard_map():
+        # The primitive does not track which devices a value varies over, as JAX's own operations do.
+        return forward(x, *jax.lax.stop_gradient(constants))
     shape = x.shape if shape is None else shape
     return _linear.bind(x, *jax.lax.stop_gradient(constants), maps=(forward, transposed), shape=shape)
 

@@ -11,7 +11,8 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from hivjax._xla import fusion
-from hivjax.core.errors import option
+from hivjax._xla.linear import in_shard_map
+from hivjax.core.errors import InputError, option
 from hivjax.core.limits import check_limit
 
 State = TypeVar("State")
@@ -54,7 +55,12 @@ def integrate(
         >>> [round(float(y), 4) for y in decay]
         [0.3679, 0.1353]
     """
+    times = np.atleast_1d(np.asarray(times, float)).tolist()
+    if not times or not (np.diff(times) >= 0).all() or not step > 0:
+        raise InputError("integrate needs rising `times` and a positive `step`.")
     first = float(np.min(np.asarray(start))) if earliest is None else earliest
+    # Counts may come as whole numbers, or as NumPy's or Python's own.
+    state = jax.tree.map(lambda y: jnp.asarray(y, jnp.result_type(y, float)), state)
 
     def field(_: tuple[()], ends: tuple[Time, Time]) -> Callable[[State], State]:
         return lambda guess: derivative(guess, *ends)
@@ -131,6 +137,14 @@ def march(
     ahead = length / (2 * jnp.maximum(last_length, length / 4) + 1e-9)
     report = np.equal(steps.place, 0) & (np.arange(len(length)) > 0)
     nothing = jax.tree.map(jnp.zeros_like, jax.eval_shape(observe, state, rows.closes[0]))
+    if in_shard_map():
+        # A loop must begin with values that vary over the same devices as its results, and both branches of a
+        # condition likewise. A trial step shows which those are. Only its types are used, so it never runs.
+        first_length, first_forced = jax.tree.map(lambda x: x[0], (length, forced))
+        trial = _step(field(slow(state), first_forced), state, first_length)
+        zero = sum(jnp.zeros_like(x, shape=()) for x in jax.tree.leaves(trial))
+        state = jax.tree.map(lambda y: y + zero, state)
+        nothing = jax.tree.map(jnp.zeros_like, observe(state, rows.closes[0]))
     (state, _), seen = lax.scan(
         jax.checkpoint(advance, prevent_cse=False),
         (state, slow(state)),
