@@ -23,7 +23,9 @@ from hivjax.cli.study import study
 from hivjax.cli.sweep import sweep
 from hivjax.cli.turnover import turnover
 from hivjax.core.errors import InputError, log, naming_flags
+from hivjax.core.files import do_without_hdf5_locks
 from hivjax.core.garbage import collect_less
+from hivjax.execution.cache import mending_cache
 from hivjax.models.registry import settings
 
 # The code with which Typer exits on Ctrl-C.
@@ -59,11 +61,12 @@ for command in COMMANDS:
 def main() -> None:
     """Exit 0 on success, 2 on bad input, 1 otherwise."""
     collect_less()
+    do_without_hdf5_locks()
     handler, level = logging.StreamHandler(sys.stderr), log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
-        with naming_flags():
+        with naming_flags(), mending_cache():
             app(prog_name="hivjax")
     except (InputError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)

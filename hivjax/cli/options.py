@@ -125,6 +125,11 @@ class RunOptions(ModelOptions):
 
     def arguments(self) -> dict[str, Any]:
         """What to pass to the library."""
+        start_jax(self.x64)
+        from hivjax.execution.hardware import local_devices
+
+        # A missing GPU is reported before a model's own code can stumble on it.
+        local_devices()
         return {"model": self.load(self.x64), "step": self.step}
 
 

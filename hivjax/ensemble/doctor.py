@@ -11,9 +11,10 @@ from hivjax.core.columns import rows_of
 from hivjax.core.model import Request, Series
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.members import with_defaults
-from hivjax.execution.batches import Runner, Task
-from hivjax.execution.hardware import idle_gpu_advice
+from hivjax.execution.batches import Task
+from hivjax.execution.hardware import idle_gpu_advice, local_devices
 from hivjax.execution.pools import local_pool
+from hivjax.execution.processes import Job, WorkerProcess
 from hivjax.models.loading import load_model
 from hivjax.results.netcdf import labelled, provenance
 
@@ -30,7 +31,7 @@ def doctor() -> xr.Dataset:
     Returns `runs_per_second`, `largest_error` in points of prevalence and `healthy`, with the devices,
     versions and any advice as attributes.
     """
-    model = load_model()
+    devices, model = local_devices(), load_model()
     needed = model.bounds_needed(model.space.bounds(model.space.swept))
     request = Request(YEARS, (Series("prevalence"),), model.screening_step or model.step, needed)
     task, design = Task(model, request), Design(model.space, model.space.swept, seed=0)
@@ -42,8 +43,9 @@ def doctor() -> xr.Dataset:
         began = time.perf_counter()
         runs = sum(len(done.halvings) for done in pool.stream([(0, piece)] * max(PIECES, 2 * pool.workers())))
         rate = runs / (time.perf_counter() - began)
-    with jax.enable_x64(True):
-        exact = Runner(task, CHECKED, jax.devices("cpu")[0])(rows_of(piece, slice(CHECKED))).values
+    # In another process, since under JAX_PLATFORMS=cuda this one has no CPU device.
+    with jax.enable_x64(True), WorkerProcess(Job.of(task, CHECKED), None) as on_cpu:
+        exact = on_cpu(rows_of(piece, slice(CHECKED)), 0).values
     error = 100 * np.abs(np.array(found) - exact).max()
 
     variables = {
@@ -53,6 +55,6 @@ def doctor() -> xr.Dataset:
         ),
         "healthy": labelled((), bool(error < TOLERANCE), f"whether that is under {TOLERANCE}"),
     }
-    about = {"hardware": pool.hardware, "devices": ", ".join(f"{d} ({d.device_kind})" for d in jax.devices())}
+    about = {"hardware": pool.hardware, "devices": ", ".join(f"{d} ({d.device_kind})" for d in devices)}
     about |= {"python": platform.python_version(), "advice": idle_gpu_advice()}
     return xr.Dataset(variables, attrs=provenance(model, request.step) | about)

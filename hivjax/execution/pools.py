@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 from hivjax.core.limits import check_limit
 from hivjax.core.model import Model, Request, Run, Status
 from hivjax.execution.batches import Runner, Task, finer_batch, join, members_in, take
-from hivjax.execution.hardware import usable_cores
+from hivjax.execution.hardware import allowed_cores, local_devices, usable_cores
 from hivjax.execution.processes import Job, WorkerProcess
 from hivjax.execution.progress import progress
 
@@ -135,7 +135,7 @@ def local_pool(task: Task, sample: Any, count: int, processes: bool = False) -> 
         count: The most members that will be run at once.
         processes: On a CPU, use a process for each core and not a thread. That is faster, but slower to start.
     """
-    devices, workers = jax.local_devices(), list[Callable[[Any, int], Any]]()
+    devices, workers = local_devices(), list[Callable[[Any, int], Any]]()
     with ExitStack() as stack:
         if devices[0].platform != "cpu" or len(devices) > 1:
             runners = [Runner(task, -(-count // len(devices)), device) for device in devices]
@@ -152,8 +152,9 @@ def local_pool(task: Task, sample: Any, count: int, processes: bool = False) -> 
             # A lone piece is done sooner here than another process could start.
             if processes and count > piece:
                 job = Job.of(task, piece)
-                # A job too small for every core leaves their choice to the system, which may have other work.
-                pinned = cores if busy == len(cores) else [None] * busy
+                # A job that takes only some cores, as under a quota, leaves their choice to the system. Otherwise
+                # every such job on the machine would crowd onto the first ones.
+                pinned = cores if busy == len(allowed_cores()) else [None] * busy
                 workers = [stack.enter_context(WorkerProcess(job, core)) for core in pinned]
         threads = ThreadPoolExecutor(len(workers))
         stack.callback(threads.shutdown, wait=False, cancel_futures=True)

@@ -34,14 +34,16 @@ class Job(NamedTuple):
         """`most` is the size of the largest piece."""
         return cls(cloudpickle.dumps(task), jax.enable_x64.value, most)
 
-    def run(self, inputs: Any, halvings: int) -> Any:
+    def run(self, inputs: Any, halvings: int, place: int = 0) -> Any:
+        """Run a piece. Processes that share several devices each give another `place`, to take another one."""
         with jax.enable_x64(self.x64):
-            return _runner(self)(inputs, halvings)
+            return _runner(self, place)(inputs, halvings)
 
 
 @functools.lru_cache(maxsize=4)
-def _runner(job: Job) -> Runner:
-    return Runner(pickle.loads(job.pickled), job.most)
+def _runner(job: Job, place: int) -> Runner:
+    devices = jax.local_devices()
+    return Runner(pickle.loads(job.pickled), job.most, devices[place % len(devices)])
 
 
 class WorkerProcess:
