@@ -9,25 +9,28 @@ import numpy as np
 import xarray as xr
 from jaxtyping import Float
 
-from hivjax.analysis.sets import describe_sets
+from hivjax.analysis.sets import describe_sets, origin_of_sets
 from hivjax.core.errors import InputError, log, unknown
 from hivjax.core.limits import checked_step
 from hivjax.core.model import Model, Muted, Request, Series
+from hivjax.core.values import plain
 from hivjax.ensemble.members import (
     Columns,
     ParameterSets,
     bounds_of,
     describe_failures,
     members_of,
-    parameter_variables,
     status_variable,
     tally,
 )
+from hivjax.ensemble.names import with_parameters
 from hivjax.ensemble.simulate import report_times
 from hivjax.execution.pools import Outcome, evaluate
 from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, provenance, write_result
+from hivjax.results.origin import made_from
 
 # The horizon of a model whose usual span ends where muting starts.
 YEARS_AHEAD = 50
@@ -62,7 +65,7 @@ def tpaf(
     groups = muted_groups(model, of)
     columns = members_of(model, params)
     step = checked_step(step, model.step)
-    starts, until = span_of(model, columns, start, until)
+    starts, until = span_of(model, columns, start := plain(start), plain(until))
     first, last = starts[0], starts[-1]
     times = np.array([time for time in report_times(model, until) if time >= first])
     if len(starts) <= MOST_REPORTED_STARTS:
@@ -72,6 +75,10 @@ def tpaf(
     stops = np.union1d(times, starts[:: math.ceil(len(starts) / MOST_STOPS)])
     bounds = model.bounds_needed(bounds_of(columns))
     request = Request(tuple(stops.tolist()), (Series("cumulative_infections"),), step, bounds)
+    origin = made_from(model, origin_of_sets(params, columns) | {"priors": None})
+    attrs = provenance(model, step, **describe_sets(params), made_from=origin)
+    if out is not None:
+        make_way(out, attrs, ahead=True)
 
     def run(name: str, who: Muted) -> Outcome:
         outcome = evaluate(model, replace(request, muted=replace(who, start=start)), columns, f"tPAF, {name}")
@@ -94,17 +101,18 @@ def tpaf(
         {
             "tpaf": labelled(("muted", "member", "time"), fall[..., 0], meaning),
             "status": status_variable(status),
-            **parameter_variables(model, columns),
         },
         {
             "muted": labelled("muted", np.array(list(groups)), "who transmits to no one"),
             "member": labelled("member", np.arange(len(status)), "row of the parameter table"),
             "time": labelled("time", times, "time", "year"),
         },
-        provenance(model, step, **describe_sets(params)),
+        attrs,
     )
+    result = with_parameters(result, model, columns)
     result.attrs["start"] = f"{first:g}" if first == last else f"each set's {model.muting_start}"
     if out is not None:
+        make_way(out, attrs)
         write_result(result, out)
     return result
 
@@ -130,7 +138,7 @@ def muted_groups(model: Model, names: str | Sequence[str]) -> dict[str, Muted]:
         raise InputError(f"the {model.name} model cannot stop a group's transmission, so it has no tPAF.")
     fields = {value: field for field, values in model.mutable_by.items() for value in values}
     groups = {}
-    for typed in [names] if isinstance(names, str) else names:
+    for typed in [names] if isinstance(names, str) else plain(names):
         for name in model.mutable_by.get(typed, [typed]):
             parts = [part.strip() for part in name.split("+")]
             for part in parts:

@@ -11,6 +11,7 @@ from hivjax.core.columns import count_of
 from hivjax.core.errors import InputError, option, unknown
 from hivjax.core.model import Model
 from hivjax.core.parameters import Interval
+from hivjax.core.values import plain
 from hivjax.models.cases import BASELINE, Case
 from hivjax.models.registry import family_of
 
@@ -41,7 +42,7 @@ def plan_of(model: Model, definitions: Definitions | None = None, **impact: Any)
         "scenarios": file.get("scenarios", {}) if definitions is None else definitions,
         "impact": own | {key: value for key, value in impact.items() if value is not None},
     }
-    given = read_toml(table, family.schema)
+    given = read_toml(plain(table), family.schema)
     comparator, notes = given.impact.comparator, list[str]()
     if given.scenarios:
         named = {BASELINE: Scenario()} | given.scenarios

@@ -9,15 +9,15 @@ import numpy as np
 import xarray as xr
 
 from hivjax.analysis.cases import Definitions, Plan, changed, changed_bounds, check_has_cases, plan_of
-from hivjax.analysis.impact import COUNTS, RATES, differences, impact_rows, impact_summary
-from hivjax.analysis.sets import describe_sets, good_sets
+from hivjax.analysis.impact import COUNTS, OUTCOMES, RATES, differences, impact_rows, impact_summary
+from hivjax.analysis.sets import describe_sets, good_sets, origin_of_sets
 from hivjax.config.schema import Impact
 from hivjax.core.columns import count_of
 from hivjax.core.errors import InputError, blaming, log
-from hivjax.core.files import make_folder
 from hivjax.core.limits import checked_step
 from hivjax.core.model import Model, Request, Series
 from hivjax.core.parameters import Interval
+from hivjax.core.values import checked_ages
 from hivjax.data.writing import write_table
 from hivjax.ensemble.members import (
     ParameterSets,
@@ -25,15 +25,18 @@ from hivjax.ensemble.members import (
     check_combinations,
     describe_failures,
     members_of,
-    parameter_variables,
     status_variable,
     tally,
 )
+from hivjax.ensemble.names import with_parameters
 from hivjax.ensemble.simulate import report_times, series_for, trajectories
 from hivjax.execution.pools import check_size, evaluate
 from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL, family_of
+from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, provenance, write_result
+from hivjax.results.origin import made_from
+from hivjax.results.reuse import digest
 
 TABLES = {"impact.csv": impact_rows, "impact_summary.csv": impact_summary}
 
@@ -92,7 +95,7 @@ def scenarios(
     family, cases, columns = family_of(model), plan.cases, members_of(model, params)
     for note in plan.notes:
         log.warning(note)
-    step = checked_step(step, model.step)
+    step, ages = checked_step(step, model.step), checked_ages(ages)
     bounds = changed_bounds(model, cases, bounds_of(columns))
     begins = family.cases_begin(model, cases, bounds)
     times, reported, counted_in = _times(model, plan.impact, begins)
@@ -105,8 +108,12 @@ def scenarios(
         with blaming(f"scenarios.{case.label}"):
             own = changed(model, [case], columns)
             check_combinations(model, {name: own[name] for name in columns}, "")
+    # The sets hold every parameter's value, so the priors play no part.
+    defined = {"priors": None, "scenarios": digest([(case.label, case.description) for case in cases])}
+    origin = made_from(model, origin_of_sets(params, columns) | defined)
+    attrs = provenance(model, step, **describe_sets(params), made_from=origin)
     if out is not None:
-        make_folder(Path(out))
+        make_way(Path(out, "scenarios.nc"), attrs, ahead=True)
 
     outcome = evaluate(model, request, changed(model, cases, columns), "Running the scenarios")
     failures = describe_failures(tally(outcome.status))
@@ -128,12 +135,10 @@ def scenarios(
     totals = {x.quantity: (("case", "member", "time"), values[..., series.index(x)]) for x in compared}
     everyone = xr.Dataset(totals, {name: result[name] for name in ("case", "comparator", "time")})
     result = differences(result, everyone, plan.impact.population, counted_in)
-    result = result.assign(parameter_variables(model, columns))
+    # Tables and figures take a variable with one of these names for an outcome.
+    result = with_parameters(result, model, columns, (*RATES, *COUNTS, *OUTCOMES, "attribution"))
     ages = ages or family.usual_ages
-    result.attrs = provenance(
-        model,
-        step,
-        **describe_sets(params),
+    result.attrs = attrs | dict(
         scenarios=plan.kind,
         quantity=compared[0].quantity,
         ages="{:g}-{:g}".format(*ages) if ages else "",
@@ -173,6 +178,7 @@ def _series(model: Model, ages: Interval | None) -> tuple[tuple[Series, ...], li
 
 
 def write_scenarios(result: xr.Dataset, folder: Path) -> None:
+    make_way(folder / "scenarios.nc", result.attrs, TABLES)
     # The NetCDF file goes last, so that where it is there, the tables are too.
     for name, table in TABLES.items():
         write_table(table(result), folder / name)

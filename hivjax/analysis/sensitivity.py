@@ -13,23 +13,28 @@ from jaxtyping import Array, Float
 
 from hivjax.analysis.impact import Table
 from hivjax.analysis.outputs import Output, fit_output, is_measure, quantity_output
-from hivjax.analysis.sets import describe_sets
+from hivjax.analysis.sets import describe_sets, origin_of_sets
 from hivjax.analysis.sobol import Indices, sobol
 from hivjax.core.columns import count_of, rows_of
 from hivjax.core.errors import InputError, log, option
-from hivjax.core.files import make_folder
 from hivjax.core.limits import check_at_least, check_limit, checked_step
 from hivjax.core.model import Model, Params, Request, Status
+from hivjax.core.values import plain
 from hivjax.data.observations import Source
 from hivjax.ensemble.assessment import target_provenance
+from hivjax.ensemble.identity import fitted_digest
 from hivjax.ensemble.members import Columns, ParameterSets, bounds_of, members_of
 from hivjax.execution.batches import Task
 from hivjax.execution.pools import evaluate, run_task
 from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, provenance, write_result
+from hivjax.results.origin import made_from
 
 FEWEST_ROWS = 8
+# Below this many rows the bootstrap's intervals are themselves unsure. A wider interval says little of a share.
+ENOUGH_ROWS, WIDEST_INTERVAL = 64, 0.4
 TIED = "(tied by the rules)"
 
 
@@ -65,11 +70,12 @@ def sensitivity(
     """
     model = load_model(model)
     check_at_least(0, seed=seed, samples=samples)
+    samples, seed, year = int(samples), int(seed), plain(year)
     if samples < FEWEST_ROWS or samples & (samples - 1):
         raise InputError(
             f"{option('samples')} must be a power of 2 from {FEWEST_ROWS} up, such as 1024, not {samples}."
         )
-    names = _varied(model, vary)
+    names = _varied(model, plain(vary))
     check_limit("values held in memory", samples * (len(names) + 2) * len(model.space) * 4, option("samples"))
     points = members_of(model, params)
     held = {name: float(column[0]) for name, column in points.items()}
@@ -93,8 +99,13 @@ def sensitivity(
         chosen = quantity_output(model, output or "prevalence", bounds, coarse, year, scenario)
         if data is not None or fit_before is not None or likelihood is not None:
             log.warning("The output is not a measure of fit, so the data play no part in it.")
+    made, origin = provenance(model, coarse, seed=seed), origin_of_sets(params, points)
+    if chosen.target:
+        made = target_provenance(chosen.target, coarse, seed)
+        origin |= {"fitted data": fitted_digest(chosen.target), "data": None}
+    made |= {"sets": describe_sets(params)["sets"], "made_from": made_from(model, origin)}
     if out is not None:
-        make_folder(Path(out))
+        make_way(Path(out, "sensitivity.nc"), made, ahead=True)
 
     def function(columns: Columns) -> Float[np.ndarray, " member"]:
         outcome = evaluate(model, chosen.request, chosen.runs(columns), "Running the Sobol design")
@@ -119,21 +130,16 @@ def sensitivity(
         log.warning(note)
 
     result = _labelled_indices(indices).merge(_elasticities(model, chosen, points, smooth, value, slopes))
-    made = (
-        target_provenance(chosen.target, coarse, seed)
-        if chosen.target
-        else provenance(model, coarse, seed=seed)
-    )
     result.attrs = made | {
         "output": chosen.meaning,
         "samples": samples,
         "variance": indices.variance,
         "elasticity_step": fine,
-        "sets": describe_sets(params)["sets"],
         "notes": "\n".join(notes),
     }
     if out is not None:
-        write_result(result, Path(out) / "sensitivity.nc")
+        make_way(path := Path(out, "sensitivity.nc"), made)
+        write_result(result, path)
     return result
 
 
@@ -159,6 +165,13 @@ def _notes(indices: Indices, samples: int) -> list[str]:
         for names in indices.factors
         if len(names) > 1
     ]
+    _, lower, upper = np.concatenate([indices.first, indices.total], axis=1)
+    if samples < ENOUGH_ROWS or (upper - lower > WIDEST_INTERVAL).any() or (lower > 1).any():
+        widest = np.argmax(upper - lower)
+        notes.append(
+            f"A sample of {samples:,} is too small to trust these Sobol indices: each is a share from 0 to 1, and "
+            f"the widest interval is {lower[widest]:z.2f} to {upper[widest]:z.2f}. Raise {option('samples')}."
+        )
     if indices.replaced:
         notes.append(
             f"{indices.replaced:,} of {samples + indices.replaced:,} rows of the design had a failed run and were "

@@ -7,7 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from hivjax.ensemble.members import ParameterSets
+from hivjax.ensemble.members import Columns, ParameterSets
+from hivjax.results.folder import CALIBRATIONS
+from hivjax.results.netcdf import read_attributes
+from hivjax.results.origin import DEFAULT_SETS, origin_of
+from hivjax.results.reuse import digest
 
 # With fewer sets than this, a 2.5th percentile would rest on less than one of them.
 ENOUGH_FOR_PERCENTILES = 40
@@ -48,7 +52,7 @@ def good_sets(result: xr.Dataset) -> xr.Dataset:
 def describe_sets(params: ParameterSets) -> dict[str, Any]:
     """Attributes that tell a reader which sets a result rests on."""
     if params is None:
-        return {"sets": "the model's defaults"}
+        return {"sets": DEFAULT_SETS}
     if isinstance(params, str | os.PathLike):
         return {"sets": Path(params).name}
     if isinstance(params, xr.Dataset):
@@ -56,3 +60,17 @@ def describe_sets(params: ParameterSets) -> dict[str, Any]:
             key: params.attrs[key] for key in ("data", "caveats") if key in params.attrs
         }
     return {"sets": "values given in Python"}
+
+
+def origin_of_sets(params: ParameterSets, columns: Columns) -> dict[str, Any]:
+    """What to add to a result's `made_from` for the sets that it ran, with any data that they were fitted to."""
+    attrs = params.attrs if isinstance(params, xr.Dataset) else {}
+    if isinstance(params, str | os.PathLike) and (table := Path(params)).stem in CALIBRATIONS:
+        attrs = read_attributes(table.with_suffix(".nc"))
+    rows = origin_of(attrs).get("fitted data")
+    return {
+        "sets": digest(columns),
+        "calibrated": bool(rows),
+        "fitted data": rows,
+        "data": rows and attrs["data"],
+    }

@@ -15,16 +15,17 @@ from hivjax.calibration.optimizers import FARTHEST, TOLERANCE, adam, descend, fo
 from hivjax.calibration.problem import Problem, sets_in
 from hivjax.core.columns import count_of
 from hivjax.core.errors import InputError, log, option, unknown
-from hivjax.core.files import make_folder
 from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
 from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
-from hivjax.ensemble.assessment import assess, write_sets
+from hivjax.ensemble.assessment import assess, target_provenance, write_sets
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.members import ParameterSets, describe_failures, tally
+from hivjax.ensemble.names import check_storable, make_room, name_in
 from hivjax.execution.progress import progress
 from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, read_result, write_result
 from hivjax.results.reuse import up_to_date
 
@@ -99,8 +100,12 @@ def fit(
         iterations=iterations,
         optimizer="adam" if optimizer is None else "another",
     )
+    if reuse and (out is None or optimizer is not None):
+        log.warning(f"{option('reuse')} has no effect without {option('out')}, or with your own optimizer.")
     if out is not None:
-        make_folder(out := Path(out))
+        check_storable(problem.target.model)
+        out = Path(out).expanduser()
+        make_way(out / "fit.nc", target_provenance(problem.target, problem.fine_step, seed), ahead=True)
         if reuse and optimizer is None and up_to_date(out / "fit.nc", identity, ["fit.csv"]):
             return read_result(out / "fit.nc")
 
@@ -114,6 +119,7 @@ def fit(
         search = _search(problem, objective, position, rows, optimizer, iterations)
     result = _result(problem, search, rows, measure, seed).assign_attrs(identity=identity)
     if out is not None:
+        make_way(out / "fit.nc", result.attrs, ["fit.csv"])
         write_sets(result, out / "fit.csv")
         write_result(result, out / "fit.nc")
     return result
@@ -209,6 +215,7 @@ def _result(problem: Problem, search: Search, rows: np.ndarray, measure: str, se
             f"Start(s) {listed(np.flatnonzero(search.stumbled))} met a value or a gradient that was not "
             "finite. Each keeps its best point, and the others are not affected."
         )
+    result = make_room(result, "loss", "converged", "iteration")
     result["loss"] = labelled(
         ("member", "iteration"), search.trace, f"{MEASURES[measure]}, as the search went"
     )
@@ -222,7 +229,7 @@ def _result(problem: Problem, search: Search, rows: np.ndarray, measure: str, se
             0, f"The best start had not converged when it stopped. More {option('iterations')} may better it."
         )
     return result.isel(member=order).assign_attrs(
-        free=" ".join(problem.free.names),
+        free=" ".join(name_in(result, name) for name in problem.free.names),
         findings="\n".join(sentences),
         measure=measure,
         screening_step=problem.step,

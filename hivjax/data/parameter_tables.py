@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from hivjax.core.model import Model
 
 PASSED_OVER = {"member", "draw", "start", "chain", "status", "weight", "converged", "iterations", *MEASURES}
+# Before the name of a parameter in a result or a table that uses that name for something else.
+PREFIX = "parameter_"
 _INDEX = re.compile(r"|x|x_?1|1|index|level_0|unnamed_0(?:_[0-9]+)?")
 
 
@@ -27,9 +29,12 @@ def read_parameters(path: Path | str, model: "Model") -> xr.Dataset:
     names = {key(name): name for name in model.space}
     known = {*names, *PASSED_OVER, "parameter", "name", "value"}
     table = read_table(path, known=lambda cell: key(cell) in known)
+    moved = {PREFIX + name: name for name in model.space if PREFIX + name in table.header}
     variables = {}
     for place, (typed, column) in enumerate(zip(table.header, table.columns, strict=True)):
-        name = typed if typed in model.space else names.get(column)
+        if typed in moved.values():
+            continue
+        name = typed if typed in model.space else moved.get(typed) or names.get(column)
         if name is None:
             if column not in PASSED_OVER and not _is_index(table, place):
                 raise _unknown_column(table, place, model)
@@ -37,9 +42,10 @@ def read_parameters(path: Path | str, model: "Model") -> xr.Dataset:
         if name in variables:
             raise InputError(f"{table.where()}: two columns are named {name!r}; keep one.")
         parameter, values = model.space[name], table.numbers(place, infinite=True)
-        for row in np.flatnonzero(~parameter.allows(values))[:1]:
+        # A value that is forced on the model beats the table's, which is then never used.
+        for row in np.flatnonzero(~(parameter.allows(values) | parameter.forced))[:1]:
             parameter.check(values[row], table.where(row))
-        variables[name] = (
+        variables[PREFIX + name if name == "member" else name] = (
             "member",
             values,
             {"long_name": parameter.meaning or name, "units": parameter.units},

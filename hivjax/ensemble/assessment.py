@@ -16,10 +16,13 @@ from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
 from hivjax.data.target import Target
 from hivjax.data.writing import write_table
-from hivjax.ensemble.members import Columns, bounds_of, parameter_variables, status_variable
+from hivjax.ensemble.identity import fitted_digest
+from hivjax.ensemble.members import Columns, bounds_of, status_variable
+from hivjax.ensemble.names import make_room, name_in, with_parameters
 from hivjax.execution.pools import evaluate
 from hivjax.models.registry import family_of
 from hivjax.results.netcdf import labelled, provenance
+from hivjax.results.origin import made_from
 
 
 def scored(
@@ -42,14 +45,14 @@ def comparison(
     scores: dict[str, np.ndarray],
 ) -> xr.Dataset:
     """Parameters, scores and predictions over `member`, beside `observations`."""
-    variables = parameter_variables(target.model, columns)
-    variables |= {name: labelled("member", scores[name], meaning) for name, meaning in MEASURES.items()}
+    variables = {name: labelled("member", scores[name], meaning) for name, meaning in MEASURES.items()}
     variables["status"] = status_variable(scores["status"])
     variables["predicted"] = labelled(
         ("member", "observation"), predicted, "the model's value for each observation"
     )
     member = labelled("member", np.arange(len(predicted)), "number of the parameter set")
-    return observations.drop_attrs(deep=False).assign(variables).assign_coords(member=member)
+    result = observations.drop_attrs(deep=False).assign(variables).assign_coords(member=member)
+    return with_parameters(result, target.model, columns)
 
 
 def target_provenance(target: Target, step: float, seed: int) -> dict[str, object]:
@@ -61,6 +64,7 @@ def target_provenance(target: Target, step: float, seed: int) -> dict[str, objec
         caveats=target.observations.attrs.get("caveats", ""),
         fit_before=target.fit_before,
         likelihood=target.likelihood,
+        made_from=made_from(target.model, {"fitted data": fitted_digest(target)}),
     )
 
 
@@ -94,6 +98,7 @@ def assess(
     result = comparison(
         target, observations, columns, predicted, scored(target, predicted[:, fitted], outcome.status)
     )
+    result = make_room(result, "curve", "time", "series", "fitted", "series_index")
     result["curve"] = labelled(
         ("member", "time", "series"), outcome.values, "the model's course through each series"
     )
@@ -112,5 +117,8 @@ def best_first(result: xr.Dataset) -> xr.Dataset:
 
 def write_sets(result: xr.Dataset, path: Path) -> None:
     """An assessment as a parameter table, with every value needed to repeat its runs."""
-    names = ["member", *MEASURES, *result.attrs["parameters"].split()]
-    write_table(pd.DataFrame({name: result[name].values for name in names}), path)
+    table = {name: result[name].values for name in ("member", *MEASURES)}
+    for name in result.attrs["parameters"].split():
+        stored = name_in(result, name)
+        table[stored if name in table else name] = result[stored].values
+    write_table(pd.DataFrame(table), path)

@@ -13,7 +13,8 @@ from hivjax.core.columns import count_of
 from hivjax.core.errors import InputError, log, option
 from hivjax.core.model import Model, Status
 from hivjax.core.parameters import Interval
-from hivjax.data.parameter_tables import PASSED_OVER, read_parameters
+from hivjax.data.parameter_tables import PASSED_OVER, PREFIX, read_parameters
+from hivjax.ensemble.names import name_in
 from hivjax.results.netcdf import labelled
 
 Columns = dict[str, Float[np.ndarray, " member"]]
@@ -26,18 +27,7 @@ def members_of(model: Model, params: ParameterSets) -> Columns:
     if isinstance(params, str | os.PathLike):
         where = os.fspath(params)
         params = read_parameters(where, model)
-    if isinstance(params, xr.Dataset) and "format_version" in params.attrs:
-        # One of our own results holds much besides its parameters.
-        if params.attrs.get("model") != model.name:
-            raise InputError(
-                f"these sets are of the {params.attrs.get('model')} model, not the {model.name}."
-            )
-        params = params[[name for name in model.space if name in params]]
-    named = (
-        {} if params is None else {name: params[name] for name in map(str, params) if name not in PASSED_OVER}
-    )
-    for name in named:
-        model.space.find(name, where)
+    named = _by_name(model, params, where)
     try:
         given = {name: np.atleast_1d(np.asarray(values, float)) for name, values in named.items()}
         (count,) = np.broadcast_shapes((1,), *(values.shape for values in given.values()))
@@ -62,6 +52,36 @@ def members_of(model: Model, params: ParameterSets) -> Columns:
     return columns
 
 
+def _by_name(model: Model, params: Any, where: str) -> dict[str, Any]:
+    """What a mapping, a DataFrame, one row of that, a record array or an earlier result has for each parameter."""
+    if params is None:
+        return {}
+    if isinstance(params, xr.DataTree):
+        raise InputError(
+            f"{where}: give a posterior's draws as its posterior.csv, or some of them as its assessment."
+        )
+    if isinstance(params, xr.Dataset) and "format_version" in params.attrs:
+        # One of our own results holds much besides its parameters.
+        if params.attrs.get("model") != model.name:
+            raise InputError(
+                f"these sets are of the {params.attrs.get('model')} model, not the {model.name}."
+            )
+        found = {name: params.data_vars.get(name_in(params, name)) for name in model.space}
+        return {name: x for name, x in found.items() if x is not None and set(x.dims) <= {"member"}}
+    keys = (
+        params.keys() if hasattr(params, "keys") else getattr(getattr(params, "dtype", None), "names", None)
+    )
+    if keys is None:
+        raise InputError(f"{where}: give a table, or a mapping from names to values, not {params!r:.60}.")
+    named = {str(key): params[key] for key in keys}
+    named |= {name: named.pop(PREFIX + name) for name in model.space if PREFIX + name in named}
+    return {
+        model.space.find(name, where).name: values
+        for name, values in named.items()
+        if name in model.space or name not in PASSED_OVER
+    }
+
+
 def check_combinations(model: Model, columns: Columns, where: str) -> None:
     """Refuse any set whose values are each valid but impossible together."""
     try:
@@ -83,17 +103,6 @@ def with_defaults(model: Model, columns: Mapping[str, np.ndarray]) -> Columns:
     """Every parameter's column, where only the varied ones are given."""
     count = count_of(columns)
     return {name: columns.get(name, np.full(count, value)) for name, value in model.space.defaults.items()}
-
-
-def parameter_variables(model: Model, columns: Mapping[str, np.ndarray]) -> dict[str, xr.Variable]:
-    """Columns as labelled variables over `member`, each with its range if it has one."""
-    variables = {}
-    for name, column in columns.items():
-        parameter = model.space[name]
-        variables[name] = labelled("member", column, parameter.meaning or name, parameter.units)
-        if parameter.range:
-            variables[name].attrs["range"] = np.array(parameter.range, float)
-    return variables
 
 
 def status_variable(

@@ -12,18 +12,20 @@ from hivjax.core.errors import InputError, blaming, log, option, unknown
 from hivjax.core.limits import check_limit, checked_step
 from hivjax.core.model import Model, Request, Series
 from hivjax.core.parameters import Interval
+from hivjax.core.values import checked_ages, plain
 from hivjax.ensemble.members import (
     ParameterSets,
     bounds_of,
     describe_failures,
     members_of,
-    parameter_variables,
     status_variable,
     tally,
 )
+from hivjax.ensemble.names import step_name, with_parameters
 from hivjax.execution.pools import evaluate
 from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, provenance, write_result
 
 _AXES = {"sex": "sex", "group": "risk group", "source": "source of infection"}
@@ -63,12 +65,15 @@ def simulate(
     """
     model = load_model(model)
     columns = members_of(model, params)
-    step = checked_step(step, model.step)
+    step, ages = checked_step(step, model.step), checked_ages(ages)
     series = series_for(model, quantities, ages)
     if state and not model.state_axes:
         raise InputError(f"{option('state')}: the {model.name} model does not report its state.")
     needed = model.bounds_needed(bounds_of(columns))
     request = Request(report_times(model, until, times), series, step, needed, state=bool(state))
+    attrs = provenance(model, step, ages="{:g}-{:g}".format(*ages) if ages else "the model's usual")
+    if out is not None:
+        make_way(out, attrs, ahead=True)
     outcome = evaluate(model, request, columns)
     if failures := describe_failures(tally(outcome.status)):
         log.warning(failures)
@@ -78,12 +83,12 @@ def simulate(
     result = trajectories(model, request, outcome.values[..., : len(series)])
     if state:
         result = _with_people(result, model, outcome.values[..., len(series) :])
-    result = result.assign(parameter_variables(model, columns))
     result["status"] = status_variable(outcome.status)
-    result["step"] = labelled("member", outcome.step, "longest step that the run took", "year")
+    result[step_name(model)] = labelled("member", outcome.step, "longest step that the run took", "year")
     result.coords["member"] = labelled("member", np.arange(len(outcome.status)), "row of the parameter table")
-    result.attrs = provenance(model, step, ages="{:g}-{:g}".format(*ages) if ages else "the model's usual")
+    result = with_parameters(result, model, columns).assign_attrs(attrs)
     if out is not None:
+        make_way(out, attrs)
         write_result(result, out)
     return result
 
@@ -118,7 +123,8 @@ def report_times(
     model: Model, until: float | None, times: Sequence[float] | None = None
 ) -> tuple[float, ...]:
     """Checked, rising times: those given, or every whole year up to `until` and `until` itself."""
-    if times is not None and (until is not None or not len(times)):
+    until, times = plain(until), None if times is None else np.ravel(plain(times)).tolist()
+    if times is not None and (until is not None or not times):
         raise InputError("give either `until` or a list of `times`.")
     asked = [model.times[1] if until is None else until] if times is None else times
     for time in asked:
@@ -135,7 +141,7 @@ def series_for(
     """Each quantity's series, one for each of its labels."""
     if quantities is None:
         quantities = [name for name, quantity in model.quantities.items() if quantity.routine]
-    found = []
+    found, quantities = [], plain(quantities)
     for name in dict.fromkeys([quantities] if isinstance(quantities, str) else quantities):
         if name not in model.quantities:
             raise unknown(f"quantity of the {model.name} model", name, model.quantities)

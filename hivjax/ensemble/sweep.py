@@ -1,6 +1,6 @@
 """The sweep: draw, simulate, score, rank."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,7 @@ from hivjax.ensemble.assessment import (
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.identity import identity_of
 from hivjax.ensemble.members import describe_failures, tally, with_defaults
+from hivjax.ensemble.names import check_storable, name_in, step_name
 from hivjax.execution.batches import Task
 from hivjax.execution.cluster import cluster_pool
 from hivjax.execution.hardware import idle_gpu_advice
@@ -33,6 +34,7 @@ from hivjax.execution.pools import Outcome, local_pool
 from hivjax.execution.progress import progress
 from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, precision, write_result
 from hivjax.results.store import Piece, Store, stored_step
 
@@ -64,7 +66,8 @@ def sweep(
         step: The longest step of the first pass, in years.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`.
     """
-    model = load_model(model)
+    model, out = load_model(model), Path(out).expanduser()
+    check_storable(model)
     check_at_least(1, samples=samples)
     check_at_least(0, seed=seed)
     samples, seed = int(samples), int(seed)
@@ -76,19 +79,23 @@ def sweep(
     target = target_for(model, data, fit_before, likelihood, bounds)
     # A sweep begun under a release whose default step was longer goes on at that step.
     usual = model.screening_step or model.step
-    step = checked_step(step, max(usual, stored_step(Path(out)) or usual))
+    step = checked_step(step, max(usual, stored_step(out) or usual))
     design = Design(model.space, swept, seed)
+    layout = _layout(target, step, seed)
+    stored = {name: name_in(layout, name) for name in swept}
 
-    with Store(Path(out), identity_of(target, seed=seed, step=step)) as store:
+    with Store(out, identity_of(target, seed=seed, step=step), {"step": step_name(model)} | stored) as store:
+        _check_first_release(store, swept)
+        make_way(out / "best.nc", layout.attrs, ahead=True)
         if store.finished > samples:
             log.warning(f"{out} already holds {store.finished:,} runs of this sweep, and all are kept.")
             samples = store.finished
-        hardware = _screen(target, target.request(step, bounds), design, store, samples, scheduler)
-        store.finish(_layout(target, step, seed, hardware), samples)
+        hardware = _screen(target, target.request(step, bounds), design, store, stored, samples, scheduler)
+        store.finish(layout.assign_attrs(device=hardware or layout.attrs["device"]), samples)
         leaders, counts = _leaders(store.read(samples), samples)
         if not counts[Status.OK]:
             raise InputError(describe_failures(counts))
-        columns = with_defaults(model, {name: leaders[name].astype(float) for name in swept})
+        columns = with_defaults(model, {name: leaders[stored[name]].astype(float) for name in swept})
         fine = assess(target, columns, min(step, model.step), seed, bounds)
         fine = best_first(fine.assign_coords(member=fine["member"].copy(data=leaders["member"])))
         if not fine.sizes["member"]:
@@ -97,16 +104,33 @@ def sweep(
             )
         best = fine.isel(member=_top({name: fine[name].values for name in MEASURES}, BEST))
         best.attrs |= {"samples": samples, "status_counts": counts, "screening_step": step}
-        best.attrs |= {"swept": " ".join(swept), "identity": store.identity}
+        best.attrs |= {"swept": " ".join(name_in(best, name) for name in swept), "identity": store.identity}
         write_result(best, store.folder / "best.nc")
         write_sets(best, store.folder / "best.csv")
     return best
 
 
+def _check_first_release(store: Store, swept: Collection[str]) -> None:
+    """Version 0.1.0 lost the draws or the range of a parameter that had one of a sweep's own names."""
+    for name in swept if store.from_first_release else ():
+        if name in ("step", "status", "member", "predicted", *MEASURES):
+            raise InputError(
+                f"{store.folder} holds a sweep that did not store its parameter {name}. Give another {option('out')}."
+            )
+        if name in ("seed", "likelihood"):
+            log.warning(f"{store.folder} does not record the range of {name}, which is taken to be the same.")
+
+
 def _screen(
-    target: Target, request: Request, design: Design, store: Store, samples: int, scheduler: Any
+    target: Target,
+    request: Request,
+    design: Design,
+    store: Store,
+    stored: Mapping[str, str],
+    samples: int,
+    scheduler: Any,
 ) -> str:
-    """Run what the store lacks, and say what ran it."""
+    """Run what the store lacks, and say what ran it. `stored` has the variable for each swept parameter."""
     model, gaps = target.model, store.missing(samples)
     count = sum(map(len, gaps))
     if not count:
@@ -128,25 +152,27 @@ def _screen(
         for piece in pool.stream(work):
             outcome = Outcome.of(piece, request)
             predicted = np.asarray(target.predicted(request, outcome.values))
-            runs = {name: piece.inputs[name] for name in model.space.swept} | scored(
+            runs = {stored[name]: piece.inputs[name] for name in stored} | scored(
                 target, predicted, outcome.status
             )
-            store.add(piece.key, runs | {"predicted": predicted, "step": outcome.step.astype(np.float32)})
+            store.add(
+                piece.key, runs | {"predicted": predicted, step_name(model): outcome.step.astype(np.float32)}
+            )
             advance(len(piece.key))
     return pool.hardware
 
 
-def _layout(target: Target, step: float, seed: int, hardware: str) -> xr.Dataset:
+def _layout(target: Target, step: float, seed: int) -> xr.Dataset:
     """`sweep.nc` with no members."""
     predicted = np.empty((0, target.fitted.sizes["observation"]), precision())
     columns = {name: np.empty(0, np.float32) for name in target.model.space.swept}
     layout = comparison(
         target, target.fitted, columns, predicted, scored(target, predicted, np.empty(0, np.int8))
     )
-    layout["step"] = labelled("member", np.empty(0, np.float32), "longest step that the run took", "year")
-    return layout.assign_attrs(
-        target_provenance(target, step, seed) | ({"device": hardware} if hardware else {})
+    layout[step_name(target.model)] = labelled(
+        "member", np.empty(0, np.float32), "longest step that the run took", "year"
     )
+    return layout.assign_attrs(target_provenance(target, step, seed))
 
 
 def _leaders(pieces: Iterable[Piece], samples: int) -> tuple[Piece, np.ndarray]:

@@ -5,6 +5,7 @@ It imports a model only when that is asked for, so that `hivjax --help` stays qu
 
 import importlib
 import importlib.util
+import os
 import sys
 import traceback
 from pathlib import Path
@@ -53,6 +54,8 @@ def own_model(model: "str | Model") -> "Model | None":
 
     if isinstance(model, Model):
         return model
+    if isinstance(model, os.PathLike):
+        model = os.fspath(model)
     if not isinstance(model, str):
         raise InputError(f'{option("model")} must be a name, "FILE.py:Class" or a Model, not {model!r:.60}.')
     file, _, name = model.rpartition(":")
@@ -60,7 +63,7 @@ def own_model(model: "str | Model") -> "Model | None":
         raise InputError(f"{option('model')}: name the class too, as {model}:MyModel.")
     if not file.endswith(".py"):
         return None
-    if not (path := Path(file).resolve()).is_file():
+    if not (path := Path(file).expanduser().resolve()).is_file():
         raise InputError(f"{option('model')}: {file}: no such file.")
     try:
         names = vars(_imported(path))

@@ -21,7 +21,7 @@ def write_config(
         model: As `load_model` takes it.
         start_from: The name of a built-in setting, such as "shafer-2014", to write in place of the defaults.
     """
-    path, model = Path(path), own_model(model) or model
+    path, model = Path(path).expanduser(), own_model(model) or model
     family, name = family_of(model), model if isinstance(model, str) else model.name
     if start_from is None:
         space = family.space() if isinstance(model, str) else model.space

@@ -1,7 +1,9 @@
 """One self-contained HTML page, from the files of a folder alone."""
 
 import base64
+import itertools
 import json
+import threading
 import warnings
 from importlib.metadata import version
 from pathlib import Path
@@ -9,25 +11,41 @@ from pathlib import Path
 import jinja2
 
 from hivjax.analysis.impact import Table
+from hivjax.core.errors import log
 from hivjax.core.files import replacing
+from hivjax.report import figures
 from hivjax.report.findings import findings
 from hivjax.report.sections import Picture, lines, sections
-from hivjax.results.folder import Results, read_folder
+from hivjax.results.folder import CALIBRATIONS, Results, mismatches, read_folder
 from hivjax.results.netcdf import FORMAT_VERSION
 
 DOTS_PER_INCH = 150
+FORMATS = ("png", "pdf")
+# The stem of every figure that a report may save. Any other file among the figures is the user's own.
+FIGURES = {*figures.__all__} - {"fit", "loss", "ranges"} | {
+    "fit_loss",
+    *(f"{name}_{figure}" for name in CALIBRATIONS for figure in ("data", "ranges")),
+}
+# Matplotlib is not safe to use from two threads at once.
+_DRAWING = threading.Lock()
 
 
 def write_report(folder: Path | str) -> Path:
     """Write `folder`/report.html from whatever results the folder holds, and return its path.
 
-    Each figure is also saved in `folder`/figures, as PNG and PDF. No model is run.
+    Each figure is also saved in `folder`/figures, as PNG and PDF, and those of results that are gone are removed.
+    No model is run.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     results = read_folder(folder)
-    shown = list(sections(results))
-    pictures = [part for section in shown for part in section.parts if isinstance(part, Picture)]
-    images = {picture.name: _saved(picture, folder / "figures") for picture in pictures}
+    if mixed := mismatches(results):
+        log.warning(f"The results in {folder} are not of one study. {' '.join(mixed)}")
+    with _DRAWING:
+        shown = list(sections(results))
+        pictures = [part for section in shown for part in section.parts if isinstance(part, Picture)]
+        images = {picture.name: _saved(picture, folder / "figures") for picture in pictures}
+    for name, kind in itertools.product(FIGURES - set(images), FORMATS):
+        (folder / "figures" / f"{name}.{kind}").unlink(missing_ok=True)
 
     def gathered(key: str) -> list[str]:
         return list(dict.fromkeys(line for result in results.values() for line in lines(result, key)))
@@ -42,6 +60,7 @@ def write_report(folder: Path | str) -> Path:
     headline, *others = findings(results)
     page = templates.get_template("report.html").render(
         model=next(iter(results.values())).attrs["model"],
+        mismatches=mixed,
         headline=headline,
         findings=others,
         sections=shown,
@@ -63,7 +82,7 @@ def write_report(folder: Path | str) -> Path:
 
 def _saved(picture: Picture, folder: Path) -> tuple[str, int]:
     """Save a figure, and give its PNG as base64 text with its width on the page."""
-    for kind in ("png", "pdf"):
+    for kind in FORMATS:
         with replacing(folder / f"{picture.name}.{kind}") as aside, warnings.catch_warnings():
             # A name in a script that the font lacks is still whole in the page's tables.
             warnings.filterwarnings(

@@ -1,5 +1,6 @@
 """The results that a folder holds."""
 
+import itertools
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import xarray as xr
 
 from hivjax.core.errors import InputError, option
 from hivjax.results.netcdf import open_result
+from hivjax.results.origin import conflict
 
 # Each file's stem, and a variable that tells it from another result saved under its name.
 KINDS = {
@@ -33,12 +35,8 @@ def read_folder(folder: Path) -> dict[str, xr.Dataset]:
     for name, variable in KINDS.items():
         if not (path := folder / f"{name}.nc").exists():
             continue
-        with open_result(path) as stored:
+        with open_result(path, "assessment") as stored:
             result = stored.load()
-        if name == "posterior" and not result.variables:
-            with xr.open_datatree(path, engine="netcdf4", decode_times=False, decode_timedelta=False) as tree:
-                if "assessment" in tree.children:
-                    result = tree["assessment"].to_dataset().load().assign_attrs(tree.attrs)
         if variable not in result:
             raise InputError(
                 f"{path} is another kind of result: it has no `{variable}`. Move it away to go on."
@@ -55,3 +53,12 @@ def read_folder(folder: Path) -> dict[str, xr.Dataset]:
             f"{folder} mixes models: {listed}. Keep each model's results in a folder of its own."
         )
     return results
+
+
+def mismatches(results: Results) -> list[str]:
+    """A sentence for each result that was not made from the same config and data as one before it."""
+    found: dict[str, str] = {}
+    for first, second in itertools.combinations(results, 2):
+        if different := conflict(results[second].attrs, results[first].attrs):
+            found.setdefault(second, f"Against {first}.nc, {second}.nc was made with {different}.")
+    return list(found.values())

@@ -14,6 +14,11 @@ import numpy as np
 
 from hivjax.core.errors import log
 
+# Version 0.1.0 wrote no such key. Where a parameter had the name of another key, it kept only one of the two.
+VERSION = "identity version"
+# The one that it dropped now has a key that begins with one of these.
+PARAMETER, OURS = "parameter ", "hivjax's "
+
 
 def digest(tree: Any, exact: bool = False) -> str:
     """A short hash of a tree of arrays, numbers and strings.
@@ -39,9 +44,11 @@ def difference(stored: str, wanted: str) -> str:
     """
     theirs: Mapping[str, Any] = json.loads(stored)
     ours: Mapping[str, Any] = {key: x for key, x in json.loads(wanted).items() if key in theirs or x != "0.0"}
+    if VERSION not in theirs:
+        ours = {key: x for key, x in ours.items() if not key.startswith((VERSION, PARAMETER, OURS))}
     for key in {**theirs, **ours}:
         if theirs.get(key) != ours.get(key):
-            if key in ("setting", "fitted data"):
+            if key in ("setting", f"{OURS}setting", "fitted data"):
                 return f"not the same {key}"
             return f"{key} is {theirs.get(key, 'absent')} there and {ours.get(key, 'absent')} here"
     return ""

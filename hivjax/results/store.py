@@ -13,15 +13,14 @@ from pathlib import Path
 from typing import Self
 
 import filelock
-import netCDF4
 import numpy as np
 import xarray as xr
 
 from hivjax.core.columns import count_of, rows_of
 from hivjax.core.errors import InputError, log, option
-from hivjax.core.files import PARTIAL, make_folder, replacing
+from hivjax.core.files import PARTIAL, can_lock, make_folder, replacing
 from hivjax.results.netcdf import FORMAT_VERSION, open_result, writing
-from hivjax.results.reuse import difference
+from hivjax.results.reuse import VERSION, difference
 
 Piece = dict[str, np.ndarray]
 
@@ -41,10 +40,16 @@ def stored_step(folder: Path) -> float | None:
 
 
 class Store:
-    """Entering it locks the folder, and refuses one that holds a different sweep."""
+    """Entering it locks the folder, and refuses one that holds a different sweep.
 
-    def __init__(self, folder: Path, identity: str) -> None:
-        self.folder, self.identity = folder, identity
+    Attributes:
+        renamed: The present name of any variable that version 0.1.0 stored under another.
+        from_first_release: Whether that version wrote some of what the folder holds.
+    """
+
+    def __init__(self, folder: Path, identity: str, renamed: Mapping[str, str] = {}) -> None:
+        self.folder, self.identity, self.renamed = folder, identity, renamed
+        self.from_first_release = False
         self.file, self._pieces_folder = folder / "sweep.nc", folder / "sweep.pieces"
         self.finished = 0
         self._pieces: dict[range, Path] = {}
@@ -52,8 +57,15 @@ class Store:
 
     def __enter__(self) -> Self:
         make_folder(self.folder)
+        (marker := Path(self._lock.lock_file)).touch()
         try:
-            self._lock.acquire()
+            if can_lock(marker):
+                self._lock.acquire()
+            else:
+                # A marker in place of a lock would outlive a killed job, whose successor may be on another machine.
+                log.warning(
+                    f"{self.folder} is on a file system without locks. Run one sweep in it at a time."
+                )
         except filelock.Timeout:
             raise InputError(
                 f"another sweep is running in {self.folder}. Wait for it, or give another {option('out')}."
@@ -104,6 +116,11 @@ class Store:
             raise InputError(
                 f"{self.folder} holds a different sweep: {different}. Give another {option('out')}."
             )
+        self.from_first_release |= VERSION not in json.loads(stored)
+
+    def _with_present_names(self, piece: Piece) -> Piece:
+        moved = {old: new for old, new in self.renamed.items() if new not in piece}
+        return {moved.get(name, name): values for name, values in piece.items()}
 
     def missing(self, samples: int) -> list[range]:
         """The stretches of the first `samples` members that have yet to be run."""
@@ -125,19 +142,23 @@ class Store:
     def read(self, samples: int) -> Iterator[Piece]:
         """The first `samples` members in order, a bounded number at a time."""
         reached = min(self.finished, samples)
-        if reached:
+        for first in range(0, reached, ROWS_AT_ONCE):
+            # Closed before each yield, as an open result holds up other threads.
             with open_result(self.file) as stored:
-                names = [
-                    str(name) for name, variable in stored.data_vars.items() if "member" in variable.dims
-                ]
-                for first in range(0, reached, ROWS_AT_ONCE):
-                    rows = slice(first, min(first + ROWS_AT_ONCE, reached))
-                    yield {name: stored[name][rows].values for name in names}
+                rows = stored.isel(member=slice(first, min(first + ROWS_AT_ONCE, reached)))
+                piece = {str(name): x.values for name, x in rows.data_vars.items() if "member" in x.dims}
+            yield self._with_present_names(piece)
         for members in sorted(self._pieces, key=lambda piece: piece.start):
             if reached < min(members.stop, samples):
-                arrays = _load(self._pieces[members]).items()
-                piece = {name.removeprefix("member."): x for name, x in arrays if name.startswith("member.")}
-                yield rows_of(piece, slice(reached - members.start, samples - members.start))
+                arrays = _load(self._pieces[members])
+                # Where there are no locks, another sweep may have written over it.
+                self._check(str(arrays["identity"]))
+                piece = {
+                    key.removeprefix("member."): x for key, x in arrays.items() if key.startswith("member.")
+                }
+                yield rows_of(
+                    self._with_present_names(piece), slice(reached - members.start, samples - members.start)
+                )
                 reached = min(members.stop, samples)
 
     def finish(self, layout: xr.Dataset, samples: int) -> None:
@@ -147,6 +168,9 @@ class Store:
                 str(name) for name, variable in layout.variables.items() if "member" in variable.dims
             ]
             with writing(self.file) as aside:
+                # Imported only now, once `writing` has settled whether HDF5 locks files.
+                import netCDF4
+
                 layout.drop_vars(by_member).assign_attrs(identity=self.identity).to_netcdf(
                     aside, engine="netcdf4"
                 )
