@@ -177,12 +177,12 @@ def _series(model: Model, ages: Interval | None) -> tuple[tuple[Series, ...], li
     ]
 
 
-def write_scenarios(result: xr.Dataset, folder: Path) -> None:
-    make_way(folder / "scenarios.nc", result.attrs, TABLES)
+def write_scenarios(result: xr.Dataset, folder: Path, prefix: str = "") -> None:
+    make_way(folder / f"{prefix}scenarios.nc", result.attrs, [prefix + name for name in TABLES])
     # The NetCDF file goes last, so that where it is there, the tables are too.
     for name, table in TABLES.items():
-        write_table(table(result), folder / name)
-    write_result(result, folder / "scenarios.nc")
+        write_table(table(result), folder / (prefix + name))
+    write_result(result, folder / f"{prefix}scenarios.nc")
 
 
 def _times(model: Model, impact: Impact, begins: float) -> tuple[tuple[float, ...], list[float], float]:

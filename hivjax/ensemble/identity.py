@@ -15,10 +15,8 @@ __all__ = ["difference", "fitted_digest", "identity_of", "model_identity"]
 
 def model_identity(model: Model, **settings: Any) -> dict[str, Any]:
     """The model's name, setting and precision, each parameter's prior or value, and any other `settings`."""
-    ours, priors = (
-        {"model": model.name, "setting": digest(model.inputs()), "precision": precision()},
-        priors_of(model),
-    )
+    ours = {"model": model.name, "setting": digest(model.inputs()), "precision": precision()}
+    priors = priors_of(model)
     return (
         {OURS + key if key in priors else key: value for key, value in ours.items()}
         | {PARAMETER + name if name in settings else name: prior for name, prior in priors.items()}

@@ -15,6 +15,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from hivjax.core.model import Model
+from hivjax.core.parameters import prior_name
 from hivjax.results.reuse import digest
 
 Attributes = Mapping[Any, Any]
@@ -26,7 +27,7 @@ def priors_of(model: Model) -> dict[str, str]:
     """Each parameter's prior, or its value if it is not swept, in words."""
     priors, swept = {}, model.space.swept
     for name, p in model.space.items():
-        shape = "" if p.beta == (1, 1) else " Beta({:g}, {:g})".format(*p.beta)
+        shape = f" {prior_name(p)}".replace(" uniform", "")
         span = name in swept and p.range
         priors[name] = f"{float(span[0])} to {float(span[1])}{shape}" if span else str(float(p.default))
     return priors
