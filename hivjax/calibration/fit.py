@@ -19,11 +19,12 @@ from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
 from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
+from hivjax.data.parameter_tables import name_in
 from hivjax.ensemble.adequacy import warn_of_misfit
 from hivjax.ensemble.assessment import assess, target_provenance, write_sets
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.members import ParameterSets, describe_failures, tally
-from hivjax.ensemble.names import check_storable, make_room, name_in
+from hivjax.ensemble.names import check_storable, make_room
 from hivjax.execution.progress import progress
 from hivjax.models.registry import DEFAULT_MODEL
 from hivjax.results.keeping import make_way

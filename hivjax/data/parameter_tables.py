@@ -59,6 +59,11 @@ def read_parameters(path: Path | str, model: "Model") -> xr.Dataset:
     return xr.Dataset(variables, {"member": member})
 
 
+def name_in(result: xr.Dataset, parameter: str) -> str:
+    """The variable of a result that holds this parameter."""
+    return PREFIX + parameter if PREFIX + parameter in result else parameter
+
+
 def _is_index(table: Table, place: int) -> bool:
     """Whether this is an empty column with no name, or the row numbers that R or pandas put first."""
     if not table.header[place] and not any(table.cells(place)):

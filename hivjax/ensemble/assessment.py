@@ -14,11 +14,12 @@ from hivjax.core.model import Model, Status
 from hivjax.core.parameters import Interval
 from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
+from hivjax.data.parameter_tables import name_in
 from hivjax.data.target import Target
 from hivjax.data.writing import write_table
 from hivjax.ensemble.identity import fitted_digest
 from hivjax.ensemble.members import Columns, bounds_of, status_variable
-from hivjax.ensemble.names import make_room, name_in, with_parameters
+from hivjax.ensemble.names import make_room, with_parameters
 from hivjax.execution.pools import evaluate
 from hivjax.models.registry import family_of
 from hivjax.results.netcdf import labelled, provenance

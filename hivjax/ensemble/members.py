@@ -13,8 +13,7 @@ from hivjax.core.columns import count_of
 from hivjax.core.errors import InputError, log, option
 from hivjax.core.model import Model, Status
 from hivjax.core.parameters import Interval
-from hivjax.data.parameter_tables import PASSED_OVER, PREFIX, read_parameters
-from hivjax.ensemble.names import name_in
+from hivjax.data.parameter_tables import PASSED_OVER, PREFIX, name_in, read_parameters
 from hivjax.results.netcdf import labelled
 
 Columns = dict[str, Float[np.ndarray, " member"]]
@@ -103,6 +102,17 @@ def with_defaults(model: Model, columns: Mapping[str, np.ndarray]) -> Columns:
     """Every parameter's column, where only the varied ones are given."""
     count = count_of(columns)
     return {name: columns.get(name, np.full(count, value)) for name, value in model.space.defaults.items()}
+
+
+def parameter_variables(model: Model, columns: Mapping[str, np.ndarray]) -> dict[str, xr.Variable]:
+    """Columns as labelled variables over `member`, each with its range if it has one."""
+    variables = {}
+    for name, column in columns.items():
+        parameter = model.space[name]
+        variables[name] = labelled("member", column, parameter.meaning or name, parameter.units)
+        if parameter.range:
+            variables[name].attrs["range"] = np.array(parameter.range, float)
+    return variables
 
 
 def status_variable(

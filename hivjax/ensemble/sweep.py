@@ -13,6 +13,7 @@ from hivjax.core.limits import check_at_least, check_limit, checked_step
 from hivjax.core.model import Model, Request, Status
 from hivjax.data.measures import MEASURES
 from hivjax.data.observations import Source
+from hivjax.data.parameter_tables import name_in
 from hivjax.data.target import Target
 from hivjax.ensemble.adequacy import moved_by_data, warn_of_misfit
 from hivjax.ensemble.assessment import (
@@ -27,7 +28,7 @@ from hivjax.ensemble.assessment import (
 from hivjax.ensemble.design import Design
 from hivjax.ensemble.identity import identity_of
 from hivjax.ensemble.members import describe_failures, tally, with_defaults
-from hivjax.ensemble.names import check_storable, name_in, step_name
+from hivjax.ensemble.names import check_storable, step_name
 from hivjax.execution.batches import Task
 from hivjax.execution.cluster import cluster_pool
 from hivjax.execution.hardware import idle_gpu_advice

@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -87,3 +91,38 @@ def test_a_tiny_model_compiles_under_our_compiler_settings():
         return integrate(lambda y, t0, t1: -rate * y, jnp.ones(()), [1.0], 0.05, start=0.0)[0]
 
     np.testing.assert_allclose(jit(jax.value_and_grad(solve))(1.0), [np.exp(-1), -np.exp(-1)], rtol=1e-6)
+
+
+SHARDED = """
+import jax, jax.numpy as jnp, numpy as np
+from hivjax import integrate
+
+def decay(rate, state, start):
+    return integrate(lambda y, t0, t1: -rate * y, state, [1.0, 2.0], 0.1, start=start, earliest=0.0)[-1]
+
+mesh = jax.sharding.Mesh(jax.devices(), ("member",))
+rows, x = jax.sharding.PartitionSpec("member"), jnp.linspace(0.1, 0.4, 4)
+for run in (
+    lambda x: decay(x, jnp.ones(len(x)), 0.0),
+    lambda x: decay(1.0, x, 0.0),
+    lambda x: decay(1.0, jnp.ones((3, len(x))), x).sum(0),
+    jax.vmap(lambda x: decay(x, jnp.ones(3), 0.0).sum()),
+):
+    sharded = jax.shard_map(run, mesh=mesh, in_specs=rows, out_specs=rows)
+    found, expected = (jax.jit(jax.value_and_grad(lambda x: x @ f(x)))(x) for f in (sharded, run))
+    np.testing.assert_allclose(np.hstack(found), np.hstack(expected), rtol=1e-5)
+"""
+
+
+def test_values_and_gradients_are_the_same_under_shard_map():
+    devices = {"JAX_NUM_CPU_DEVICES": "2", "JAX_PLATFORMS": "cpu"}
+    subprocess.run([sys.executable, "-c", SHARDED], env=os.environ | devices, check=True)
+
+
+def test_whole_numbers_of_people_are_integrated_and_falling_times_refused():
+    def decay(times):
+        return integrate(lambda y, t0, t1: -y, np.array([100, 10]), times, 0.05, start=0)
+
+    np.testing.assert_allclose(decay(np.arange(1, 3))[-1], np.array([100, 10]) / np.e**2, rtol=1e-6)
+    with pytest.raises(InputError, match="rising"):
+        decay([2, 1])

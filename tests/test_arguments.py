@@ -1,0 +1,95 @@
+"""Arguments as NumPy, pandas, xarray and pathlib give them do what Python's own do."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hivjax
+from hivjax import InputError
+from hivjax.ensemble.members import members_of
+from tests import toy
+from tests.test_workflow import Mutable
+
+MODEL = Mutable()
+TABLE = pd.DataFrame({"peak": [0.1, 0.3], "rate": [0.4, 0.6]}, index=[7, 3])
+FASTER = {"faster": {"set": {"rate": 0.75}}}
+
+
+@pytest.mark.parametrize(
+    ("function", "usual", "other"),
+    [
+        ("simulate", {"params": TABLE.to_dict("list")}, {"params": TABLE}),
+        ("simulate", {"params": TABLE.to_dict("list")}, {"params": TABLE.to_records(index=False)}),
+        ("simulate", {"params": {"peak": 0.3, "rate": 0.6}}, {"params": TABLE.loc[3]}),
+        ("simulate", {"times": [1990, 2000]}, {"times": pd.Series([1990, 2000], index=[5, 6])}),
+        ("simulate", {"times": [1990]}, {"times": np.int64(1990)}),
+        ("simulate", {"until": 2000, "step": 0.5}, {"until": xr.DataArray(2000), "step": np.float32(0.5)}),
+        ("simulate", {"ages": (15, 24)}, {"ages": np.array([15, 24])}),
+        ("simulate", {"quantities": ["prevalence"]}, {"quantities": xr.DataArray(["prevalence"])}),
+        ("simulate", {}, {"model": Path(f"{toy.__file__}:Logistic")}),
+        (
+            "scenarios",
+            {"definitions": FASTER, "until": 2005, "years": [2000, 2002], "ages": (15, 24)},
+            {
+                "definitions": {np.str_("faster"): {"set": pd.Series({"rate": np.float32(0.75)})}},
+                "until": np.int64(2005),
+                "years": np.array([2000, 2002]),
+                "ages": pd.Series([15, 24], index=["from", "to"]),
+            },
+        ),
+        ("tpaf", {"of": ["core"], "start": 2001}, {"of": np.array(["core"]), "start": xr.DataArray(2001)}),
+        (
+            "sensitivity",
+            {"output": "prevalence", "vary": ["peak", "rate"], "samples": 8, "year": 2000},
+            {"output": "prevalence", "vary": TABLE.columns, "samples": np.int8(8), "year": np.int16(2000)},
+        ),
+    ],
+)
+def test_the_result_is_the_same(function, usual, other, tmp_path):
+    found = getattr(hivjax, function)(**{"model": MODEL, "out": tmp_path / "out"} | other)
+    xr.testing.assert_equal(found, getattr(hivjax, function)(MODEL, **usual))
+
+
+def test_a_sweep_takes_numpys_numbers_and_a_folder_in_the_home(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    numbers = {
+        "seed": np.uint8(1),
+        "fit_before": np.int64(2002),
+        "step": np.float32(0.5),
+        "out": Path("~/out"),
+    }
+    hivjax.sweep(MODEL, data, samples=np.int16(32), **numbers)
+    hivjax.fit(MODEL, data, starts=np.int64(2), iterations=np.int64(2), free=TABLE.columns, **numbers)
+    hivjax.scenarios(MODEL, None, FASTER, out="~/out")
+    assert hivjax.write_report("~/out") == tmp_path / "out/report.html"
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [({"ages": "15-49"}, "two numbers"), ({"params": np.ones((2, 4))}, "a mapping from names")],
+)
+def test_a_value_of_the_wrong_kind_is_refused_in_words(arguments, message):
+    with pytest.raises(InputError, match=message):
+        hivjax.simulate(MODEL, **arguments)
+
+
+def test_an_argument_that_can_have_no_effect_is_pointed_out(data, notices):
+    hivjax.fit(MODEL, data, starts=1, iterations=1, reuse=True)
+    assert "reuse has no effect without out, or with your own optimizer." in notices
+
+
+def test_a_forced_value_beats_an_infinite_one_in_a_table(tmp_path):
+    (tmp_path / "best.csv").write_text("high_years,theta\ninf,0.5\n")
+    model = hivjax.load_model(fixed={"high_years": 10})
+    assert members_of(model, tmp_path / "best.csv")["high_years"].tolist() == [10]
+
+
+@pytest.mark.parametrize(("samples", "warned"), [(8, True), (1024, False)])
+def test_sobol_indices_from_too_small_a_sample_say_so(samples, warned, notices):
+    result = hivjax.sensitivity(MODEL, output="prevalence", year=1997, samples=samples)
+    assert ("Raise samples." in result.attrs["notes"]) == any("too small" in x for x in notices) == warned
