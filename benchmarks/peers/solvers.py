@@ -105,7 +105,7 @@ def diffrax_ours():
             saveat = diffrax.SaveAt(ts=TIMES, fn=lambda t, y, _: observe(y, t))
             return diffrax.diffeqsolve(
                 diffrax.ODETerm(derivative), solver(), 1970, TIMES[-1], step, state, saveat=saveat
-            ).ys
+            ).ys, state
 
         def run(batch, march=march):
             with mock.patch("hivjax.models.activity.fast.run.march", march):

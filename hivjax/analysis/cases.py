@@ -79,7 +79,7 @@ def changed(model: Model, cases: Sequence[Case], columns: Mapping[str, Any]) -> 
             return xp.full(count, float(case.values[name]))
         return columns[name] * case.factors.get(name, 1.0)
 
-    courses = family_of(model).course_inputs(cases)
+    courses = family_of(model).course_inputs(model, cases)
     stacked = {name: xp.concat([own(case, name) for case in cases]) for name in columns}
     return stacked | {name: xp.asarray(rows.repeat(count, axis=0)) for name, rows in courses.items()}
 

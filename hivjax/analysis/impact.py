@@ -13,7 +13,16 @@ from hivjax.results.netcdf import labelled
 
 # Cases are compared on whichever of these quantities a model reports.
 RATES = ("prevalence", "incidence")
-COUNTS = ("population", "in_need_of_art", "cumulative_infections", "cumulative_hiv_deaths")
+COUNTS = (
+    "population",
+    "in_need_of_art",
+    "cumulative_infections",
+    "cumulative_hiv_deaths",
+    "on_art",
+    "cumulative_dalys",
+    "cumulative_cost",
+)
+PERSON_YEARS = "_person_years"
 # Each difference in a count: the count, the sign that makes the difference positive, and its meaning.
 COUNT_OUTCOMES = {
     "infections_averted": ("cumulative_infections", -1, "infections averted so far"),
@@ -27,6 +36,11 @@ OUTCOMES = {
     "hiv_deaths_averted": "HIV deaths averted",
     "in_need_of_art": "in need of ART",
     "extra_in_need_of_art": "extra in need of ART",
+    "on_art": "on ART",
+    "dalys_averted": "DALYs averted",
+    "cost": "extra cost, US$",
+    "cost_per_infection_averted": "US$ for each infection averted",
+    "cost_per_daly_averted": "US$ for each DALY averted",
 }
 # A table gives each parameter set a column, up to this many.
 MOST_COLUMNS = 16
@@ -47,15 +61,30 @@ def presentation(result: xr.Dataset) -> Presentation:
     return family_named(result.attrs["model"]).present(result)
 
 
-def differences(result: xr.Dataset, everyone: xr.Dataset, size: float, year: float) -> xr.Dataset:
+class Discounting(NamedTuple):
+    """Costs and DALYs count for less by `rate` with each year after `year`."""
+
+    rate: float
+    year: float
+
+
+def is_count(name: str) -> bool:
+    return name in COUNTS or name.endswith(PERSON_YEARS)
+
+
+def differences(
+    result: xr.Dataset, everyone: xr.Dataset, size: float | None, year: float, discounting: Discounting
+) -> xr.Dataset:
     """Add each case's differences from its comparator, from the totals in `everyone`, the main one first.
 
-    Where the population is known, counts are first scaled to `size` people in the comparator's `year`.
+    Where the population is known, counts are first scaled to any `size` of it in the comparator's `year`.
     """
     other = everyone.sel(case=everyone["comparator"].values).assign_coords(everyone["case"].coords)
-    scale = size / other["population"].sel(time=year, drop=True) if "population" in other else 1
-    for name in (name for name in COUNTS if name in result and "population" in other):
-        result[name] = (result[name] * scale).assign_attrs(result[name].attrs, units="people")
+    scale = size / other["population"].sel(time=year, drop=True) if "population" in other and size else 1
+    for name in (str(name) for name in result if is_count(str(name)) and "population" in other):
+        result[name] = (result[name] * scale).assign_attrs(
+            result[name].attrs, units=result[name].attrs["units"].partition(",")[0]
+        )
 
     def add(outcome: str, values: xr.DataArray, meaning: str, units: str) -> None:
         result[outcome] = labelled(
@@ -79,6 +108,35 @@ def differences(result: xr.Dataset, everyone: xr.Dataset, size: float, year: flo
                 meaning,
                 result[name].attrs["units"],
             )
+    if "cumulative_cost" not in everyone:
+        return result
+
+    def extra(name: str) -> xr.DataArray:
+        """The discounted difference so far. What accrues between two times is discounted from their middle."""
+        rises = (
+            ((everyone[name] - other[name]) * scale)
+            .astype(float)
+            .pad(time=(1, 0), constant_values=0)
+            .diff("time")
+        )
+        middles = np.convolve(np.pad(everyone["time"], (1, 0), "edge"), [0.5, 0.5], "valid")
+        return (rises * np.exp(-discounting.rate * (middles - discounting.year))).cumsum("time", skipna=False)
+
+    add("cost", extra("cumulative_cost"), "discounted extra cost so far", "US$")
+    add("dalys_averted", 0 - extra("cumulative_dalys"), "discounted DALYs averted so far", "year")
+    for outcome, name in (
+        ("cost_per_infection_averted", "infections_averted"),
+        ("cost_per_daly_averted", "dalys_averted"),
+    ):
+        averted = result[name].where(result[name] > 0)
+        add(outcome, result["cost"] / averted, f"cost for each of the {OUTCOMES[name]}, if any are", "US$")
+    for name in (str(name) for name in everyone if str(name).endswith(PERSON_YEARS)):
+        add(
+            f"extra_{name}",
+            (everyone[name] - other[name]) * scale,
+            f"extra {result[name].attrs['long_name']}",
+            "year",
+        )
     return result
 
 
@@ -101,12 +159,16 @@ def for_whom(result: xr.Dataset) -> str:
 
 
 def count_style(counts: xr.DataArray) -> str:
-    return ",.0f" if counts.attrs["units"].startswith("people") else ".3g"
+    return ",.0f" if counts.attrs["units"].startswith(("people", "year", "US$")) else ".3g"
+
+
+def _person_years(result: xr.Dataset) -> list[str]:
+    return [name for name in map(str, result) if name.startswith("extra_") and name.endswith(PERSON_YEARS)]
 
 
 def _reported(result: xr.Dataset) -> xr.Dataset:
     """The outcomes among everyone, in the years that tables show."""
-    outcomes = result[[name for name in OUTCOMES if name in result]]
+    outcomes = result[[*(name for name in OUTCOMES if name in result), *_person_years(result)]]
     everyone = {axis: label for axis, label in (("sex", "both"), ("group", "all")) if axis in outcomes.dims}
     return outcomes.sel(everyone, drop=True).isel(time=result["reported"].values)
 
@@ -194,13 +256,33 @@ def published_table(result: xr.Dataset, data: str) -> Table | None:
 def with_interval(values: xr.DataArray, style: str) -> str:
     """The mean over `member`, and the interval if there are several."""
     mean, _, lower, upper = (f"{float(x):z{style}}" if np.isfinite(x) else "n/a" for x in summarise(values))
-    return f"{mean} ({lower} to {upper})" if values.sizes["member"] > 1 else mean
+    return f"{mean} ({lower} to {upper})" if values.sizes["member"] > 1 and mean != "n/a" else mean
 
 
 def outcome_table(result: xr.Dataset) -> Table | None:
-    """Incidence, infections, deaths and the need for ART at the horizon, as far as the model reports them."""
-    names = [name for name in list(OUTCOMES)[1:] if name in result]
-    styles = {name: ".1f" if "percent" in name else count_style(result[name]) for name in names}
+    """Incidence, infections, deaths and ART at the horizon, as far as the model reports them."""
+    names = ["incidence_percent_change", "infections_averted", "hiv_deaths_averted"]
+    names += ["on_art"] if "on_art" in result else ["in_need_of_art", "extra_in_need_of_art"]
+    return _horizon_table(result, {name: OUTCOMES[name] for name in names if name in result})
+
+
+def cost_table(result: xr.Dataset) -> Table | None:
+    """The programmes' person-years, cost and DALYs at the horizon. None for a setting without programmes."""
+    if "cost" not in result:
+        return None
+    titles = {
+        name: name.replace(PERSON_YEARS, ", person-years").replace("extra_", "extra ")
+        for name in _person_years(result)
+    }
+    table = _horizon_table(result, titles | {name: OUTCOMES[name] for name in list(OUTCOMES)[-4:]})
+    return table and table._replace(
+        note=f"Costs and DALYs are discounted at {result.attrs['discount_rate']:.1%} a year from {result.attrs['begins']:g}. "
+        "A unit cost that the config file does not give is a placeholder. There is no ratio where any set averts nothing."
+    )
+
+
+def _horizon_table(result: xr.Dataset, titles: dict[str, str]) -> Table | None:
+    styles = {name: ".1f" if "percent" in name else count_style(result[name]) for name in titles}
     header, cases = _tabled(result)
     rows = [
         [*cells, *(with_interval(case[name].isel(time=-1), style) for name, style in styles.items())]
@@ -211,9 +293,7 @@ def outcome_table(result: xr.Dataset) -> Table | None:
         filter(None, [f"By {float(result['time'][-1]):g}", presentation(result).against, for_whom(result)])
     )
     caption += f": mean ({interval_name(count)}) of {count:,} sets" if count > 1 else ""
-    return (
-        Table(caption, [*header, *(OUTCOMES[name] for name in names)], rows, len(header)) if names else None
-    )
+    return Table(caption, [*header, *titles.values()], rows, len(header)) if titles else None
 
 
 def scenario_table(result: xr.Dataset) -> Table:

@@ -8,8 +8,17 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from hivjax.analysis.branches import branch_years, run_cases
 from hivjax.analysis.cases import Definitions, Plan, changed, changed_bounds, check_has_cases, plan_of
-from hivjax.analysis.impact import COUNTS, RATES, differences, impact_rows, impact_summary
+from hivjax.analysis.impact import (
+    COUNTS,
+    RATES,
+    Discounting,
+    differences,
+    impact_rows,
+    impact_summary,
+    is_count,
+)
 from hivjax.analysis.sets import describe_sets, good_sets
 from hivjax.config.schema import Impact
 from hivjax.core.columns import count_of
@@ -30,7 +39,7 @@ from hivjax.ensemble.members import (
     tally,
 )
 from hivjax.ensemble.simulate import report_times, series_for, trajectories
-from hivjax.execution.pools import check_size, evaluate
+from hivjax.execution.pools import check_size
 from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL, family_of
 from hivjax.results.netcdf import labelled, provenance, write_result
@@ -61,7 +70,7 @@ def scenarios(
     Args:
         params: Parameter sets, as `simulate` takes them.
         definitions: Your own scenarios by name, as in the config file: `set` changes parameters, and the activity
-            model also takes `art_rate` and `partner_factor`. With none, the activity model runs Table 1.
+            model also takes `from`, `coverage`, `scale`, `art_rate` and `partner_factor`. With none, the activity model runs Table 1.
         comparator: One of your own scenarios. By default "baseline", the parameter sets unchanged.
         until: The horizon; by default the end of the model's `times`.
         years: The years of the tables, besides the horizon; for the activity model, 2015 and 2025 by default.
@@ -96,6 +105,7 @@ def scenarios(
     bounds = changed_bounds(model, cases, bounds_of(columns))
     begins = family.cases_begin(model, cases, bounds)
     times, reported, counted_in = _times(model, plan.impact, begins)
+    times = tuple(sorted({*times, *branch_years(cases, times[-1])}))
     shown, compared = _series(model, ages)
     series = tuple(dict.fromkeys((*shown, *compared)))
     request = Request(times, series, step, model.bounds_needed(bounds))
@@ -108,7 +118,7 @@ def scenarios(
     if out is not None:
         make_folder(Path(out))
 
-    outcome = evaluate(model, request, changed(model, cases, columns), "Running the scenarios")
+    outcome = run_cases(model, request, cases, columns)
     failures = describe_failures(tally(outcome.status))
     values = outcome.values.reshape(*shape, *outcome.values.shape[1:])
     result = trajectories(
@@ -127,7 +137,12 @@ def scenarios(
 
     totals = {x.quantity: (("case", "member", "time"), values[..., series.index(x)]) for x in compared}
     everyone = xr.Dataset(totals, {name: result[name] for name in ("case", "comparator", "time")})
-    result = differences(result, everyone, plan.impact.population, counted_in)
+    scaled = "population" in plan.impact.model_fields_set or not family.counts_real_people(model)
+    size = plan.impact.population if scaled else None
+    result = differences(result, everyone, size, counted_in, Discounting(plan.impact.discount_rate, begins))
+    findings = family.run_findings(good_sets(result))
+    for finding in findings:
+        log.warning(finding)
     result = result.assign(parameter_variables(model, columns))
     ages = ages or family.usual_ages
     result.attrs = provenance(
@@ -138,9 +153,11 @@ def scenarios(
         quantity=compared[0].quantity,
         ages="{:g}-{:g}".format(*ages) if ages else "",
         begins=begins,
-        notes="\n".join(plan.notes),
+        notes="\n".join([*plan.notes, *findings]),
     )
-    if "population" in result:
+    if "cost" in result:
+        result.attrs["discount_rate"] = plan.impact.discount_rate
+    if "population" in result and scaled:
         result.attrs |= {"population_size": plan.impact.population, "population_year": counted_in}
     if out is not None:
         write_scenarios(result, Path(out))
@@ -159,14 +176,20 @@ def _series(model: Model, ages: Interval | None) -> tuple[tuple[Series, ...], li
     """
     known = model.quantities
     counts = [
-        name for name, x in known.items() if name in COUNTS or (x.routine and x.units.startswith("people"))
+        name for name, x in known.items() if is_count(name) or (x.routine and x.units.startswith("people"))
     ]
     rates = [name for name, x in known.items() if (x.routine or name in RATES) and name not in counts]
     shown = (series_for(model, rates, ages) if rates else ()) + (series_for(model, counts) if counts else ())
     main = [name for name in (*rates, *counts) if known[name].by != "source"][:1] * (
         "prevalence" not in known
     )
-    compared = dict.fromkeys([*main, *(name for name in (*RATES, *COUNTS) if name in known)])
+    compared = dict.fromkeys(
+        [
+            *main,
+            *(name for name in (*RATES, *COUNTS) if name in known),
+            *(name for name in known if is_count(name)),
+        ]
+    )
     return shown, [
         Series(name, ages=None if name in counts or ages is None else (ages[0], ages[1])) for name in compared
     ]

@@ -30,8 +30,10 @@ class LogDensity:
         target = problem.target
         params = {name: jnp.asarray(column[0]) for name, column in problem.sets.items()}
         request = target.request(self._step, problem.bounds)
-        run = target.model.run(params | self.values(position), request)
-        density = problem.free.log_prior(position) - target.loss(target.predicted(request, run.values))
+        run = target.model.run(params := params | self.values(position), request)
+        density = problem.free.log_prior(position) - target.loss(
+            target.predicted(request, run.values), params=params
+        )
         return jnp.where((run.status == Status.OK.value) & jnp.isfinite(density), density, -jnp.inf)
 
     def values(self, position: Float[ArrayLike, "*draw free"]) -> dict[str, Float[Array, "*draw"]]:

@@ -29,7 +29,8 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
     # In these units, an information of 1 is as much as the prior holds.
     information = found.information[0] * np.outer(free.prior_sd, free.prior_sd)
     names = np.array(free.names)
-    felt = np.diag(information) >= 1
+    # The model's own error changes no prediction, so it has no such information, although the data decide it.
+    felt = (np.diag(information) >= 1) | (names == problem.target.model.error_parameter)
     sentences = []
     if felt.any():
         sentences.append(

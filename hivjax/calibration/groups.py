@@ -33,7 +33,7 @@ def arviz_groups(problem: Problem, kept: xr.Dataset, seed: int) -> dict[str, xr.
         variable = labelled((*DIMS, "observation"), values[None], meaning)
         return xr.Dataset({"observed": variable}, coords | {"observation": observed["observation"].variable})
 
-    log_likelihood, surveys = _likelihood_and_surveys(target, kept["predicted"].values, rng)
+    log_likelihood, surveys = _likelihood_and_surveys(target, kept["predicted"].values, rng, kept)
     prior = free.named(free.quantile(rng.random((count, len(free)))))
     group = labelled("member", kept["particle_group"].values, "independent group of particles")
     return {
@@ -47,16 +47,21 @@ def arviz_groups(problem: Problem, kept: xr.Dataset, seed: int) -> dict[str, xr.
 
 
 def _likelihood_and_surveys(
-    target: Target, predicted: np.ndarray, rng: np.random.Generator
+    target: Target, predicted: np.ndarray, rng: np.random.Generator, params: xr.Dataset | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each draw and row, the log-likelihood of what was observed, and a survey simulated under that likelihood."""
-    rows, share = target.rows, np.clip(predicted, FLOOR, 1 - FLOOR)
+    rows, share = target.rows_for(params), np.clip(predicted, FLOOR, 1 - FLOOR)
     if target.likelihood == "binomial":
         yes, no = rows.n * rows.observed, rows.n * (1 - rows.observed)
         # The binomial coefficient, for an effective n that need not be whole.
         ways = -np.log1p(rows.n) - special.betaln(yes + 1, no + 1)
+        perfect = special.xlogy(yes, rows.observed) + special.xlog1py(no, -rows.observed)
+        shortfall = perfect - yes * np.log(share) - no * np.log1p(-share)
         size = np.maximum(rows.n.round(), 1).astype(np.int64)
-        return ways + yes * np.log(share) + no * np.log1p(-share), rng.binomial(size, share) / size
+        truth = special.expit(special.logit(share) + rows.model_error * rng.standard_normal(share.shape))
+        return ways + perfect - shortfall / rows.inflation - np.log(rows.inflation) / 2, rng.binomial(
+            size, truth
+        ) / size
     fitted = logit_normal(share, rows)
     noise = np.sqrt(fitted.row_variance) * rng.standard_normal(share.shape)
     return np.asarray(fitted.log_likelihood), special.expit(

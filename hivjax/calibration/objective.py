@@ -65,7 +65,7 @@ class Loss:
         target, params = self.target, {**held, **self.free.named(self.free.values(position))}
         run = target.model.run_batch(params, request)
         predicted = jnp.asarray(target.predicted(request, run.values))
-        misfit = scale_of(target, self.measure) * target.loss(predicted * correction, self.measure)
+        misfit = scale_of(target, self.measure) * target.loss(predicted * correction, self.measure, params)
         return PENALTY * jax.vmap(target.model.violation)(params) + misfit, (run.status, predicted)
 
     def __call__(

@@ -150,14 +150,12 @@ def _sample(
         advance, note = stack.enter_context(progress("Sampling", None)), "from the prior"
 
         def run(scores: Points, fine: bool) -> Scored:
-            request = tasks[fine].request
-            outcome = Outcome.of(
-                pools[fine].run(_columns(problem, scores), lambda done: advance(done, note)), request
-            )
+            request, columns = tasks[fine].request, _columns(problem, scores)
+            outcome = Outcome.of(pools[fine].run(columns, lambda done: advance(done, note)), request)
             counts[:] += tally(outcome.status)
-            return Scored.of(target, request, outcome)
+            return Scored.of(target, request, outcome, columns)
 
-        sampler = Sampler(target, problem.free, run, lambda: counts.sum() >= max_runs, seed)
+        sampler = Sampler(problem, run, lambda: counts.sum() >= max_runs, seed)
         log.info(f"Sampling {len(problem.free)} parameter(s) on {pools[False].hardware}.")
         state: State | None
         if saved := checkpoints.load(checkpoint, (sampler.blank(count), counts)):
@@ -189,7 +187,7 @@ def _draws(
     size = 1 / (1 / size + 1 / draws - 1 / len(values))
     columns, predicted = _columns(problem, state.scores[rows]), state.predicted[rows]
     kept = comparison(
-        target, target.fitted, columns, predicted, scored(target, predicted, np.zeros(draws, int))
+        target, target.fitted, columns, predicted, scored(target, predicted, np.zeros(draws, int), columns)
     )
     groups = np.concatenate(
         [np.full(len(own), at) for at, own in enumerate(diagnostics.groups_of(len(values)))]

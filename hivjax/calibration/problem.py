@@ -34,9 +34,9 @@ class Scored(NamedTuple):
     status: Int[np.ndarray, " member"]
 
     @classmethod
-    def of(cls, target: Target, request: Request, outcome: Outcome) -> "Scored":
+    def of(cls, target: Target, request: Request, outcome: Outcome, columns: Columns) -> "Scored":
         predicted = np.asarray(target.predicted(request, outcome.values), float)
-        measures = scored(target, predicted, outcome.status)
+        measures = scored(target, predicted, outcome.status, columns)
         return cls(predicted, measures, measures.pop("status"))
 
 
@@ -93,7 +93,7 @@ class Problem:
         # At the fine step this is the request that `assess` makes, so one compiled batch serves both.
         fine = step == self.fine_step
         request = (target.full_request if fine else target.request)(step, self.bounds)
-        return Scored.of(target, request, evaluate(target.model, request, columns, title=None))
+        return Scored.of(target, request, evaluate(target.model, request, columns, title=None), columns)
 
     def identity(self, **settings: Any) -> str:
         """JSON of all that decides a result, the held-out rows that are stored beside it included."""

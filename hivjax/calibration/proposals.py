@@ -16,9 +16,8 @@ from jaxtyping import Array, Float
 from scipy.special import ndtr
 
 from hivjax.calibration.emulator import Emulator
-from hivjax.calibration.free import Free
+from hivjax.calibration.problem import Problem
 from hivjax.core.parameters import Parameter
-from hivjax.data.target import Target
 
 # Changes tried in the whole-number parameters, before and after each trajectory.
 WHOLE_NUMBER_TRIES = 3
@@ -42,8 +41,9 @@ class Proposal(NamedTuple):
 class Proposer:
     """Makes proposals that are reversible under prior × the emulator's likelihood ^ `temper`."""
 
-    def __init__(self, target: Target, free: Free) -> None:
-        self._target, self._whole = target, np.array([p.whole for p in free.parameters])
+    def __init__(self, problem: Problem) -> None:
+        free = problem.free
+        self._problem, self._whole = problem, np.array([p.whole for p in free.parameters])
         self._steps = [_steps_of(p) for p in free.parameters if p.whole]
         self.features: Callable[[Scores], Array] = jax.jit(self._features)
         self.propose: Callable[..., Proposal] = jax.jit(self._propose)
@@ -56,6 +56,14 @@ class Proposer:
                 jnp.asarray(middles)[jnp.searchsorted(cuts, scores[:, at], method="compare_all")]
             )
         return jnp.concatenate([scores, jnp.tanh(0.85 * scores)], axis=1)
+
+    def _model_error(self, scores: Array) -> dict[str, Array] | None:
+        """The one parameter that the likelihood itself reads, if the model has it."""
+        free, name = self._problem.free, self._problem.target.model.error_parameter
+        if name is None or name not in free.names:
+            return None if name is None else {name: jnp.asarray(self._problem.sets[name][0])}
+        at, grid = free.names.index(name), np.linspace(-5, 5, 101)
+        return {name: jnp.interp(scores[:, at], grid, free.parameters[at].quantile(ndtr(grid)))}
 
     def _propose(
         self,
@@ -71,7 +79,9 @@ class Proposer:
 
         def misfit(scores: Array) -> Float[Array, " point"]:
             outputs = emulator(self._features(scores))
-            loss = self._target.loss(jax.nn.sigmoid(outputs[:, :-1]))
+            loss = self._problem.target.loss(
+                jax.nn.sigmoid(outputs[:, :-1]), params=self._model_error(scores)
+            )
             # The second term steers away from where runs fail.
             return temper * jnp.asarray(loss) - jax.nn.log_sigmoid(outputs[:, -1])
 

@@ -16,11 +16,10 @@ from scipy import optimize, special
 
 from hivjax.calibration.diagnostics import effective_size, groups_of
 from hivjax.calibration.emulator import MOST_RUNS, Emulator
-from hivjax.calibration.free import Free, Points
-from hivjax.calibration.problem import Scored
+from hivjax.calibration.free import Points
+from hivjax.calibration.problem import Problem, Scored
 from hivjax.calibration.proposals import MOST_LEAPS, Proposer
 from hivjax.data.measures import FLOOR
-from hivjax.data.target import Target
 
 # Each stage keeps this share of the particles' effective number.
 KEPT = 0.5
@@ -65,14 +64,14 @@ class Sampler:
         exhausted: Whether the runs allowed have been spent.
     """
 
-    target: Target
-    free: Free
+    problem: Problem
     run: Callable[[Points, bool], Scored]
     exhausted: Callable[[], bool]
     seed: int
 
     def __post_init__(self) -> None:
-        self._proposer = Proposer(self.target, self.free)
+        self._proposer = Proposer(self.problem)
+        self.target, self.free = self.problem.target, self.problem.free
         observed, n = self.target.rows.observed, self.target.rows.n
         share = np.clip(observed, np.minimum(1 / n, 0.5), 1 - np.minimum(1 / n, 0.5))
         self._errors = 1 / np.sqrt(n * share * (1 - share))

@@ -14,7 +14,8 @@ def data(
     source: Annotated[
         list[str],
         Argument(
-            metavar="NAME|FILE...", help="masaka, rakai, rakai-art, knight, or a CSV, TSV or xlsx file."
+            metavar="NAME|FILE...",
+            help="A built-in cohort, such as masaka, rakai or eswatini, or a CSV, TSV or xlsx file.",
         ),
     ],
     explain: Annotated[

@@ -42,7 +42,10 @@ Out = Annotated[Path, Option(metavar="DIR", help="The folder for results.")]
 
 Data = Annotated[
     list[str] | None,
-    Option(metavar="NAME|FILE", help="A file, or masaka, rakai, rakai-art or knight. Repeatable."),
+    Option(
+        metavar="NAME|FILE",
+        help="A file, or a built-in cohort such as masaka, rakai or eswatini. Repeatable.",
+    ),
 ]
 Country = Annotated[
     str | None, Option(metavar="NAME", help="Which country to take from a file with several.")

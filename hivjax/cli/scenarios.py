@@ -72,7 +72,7 @@ def scenarios(
 
 
 def print_scenarios(result: "xr.Dataset") -> None:
-    from hivjax.analysis.impact import outcome_table, prevalence_table, scenario_table
+    from hivjax.analysis.impact import cost_table, outcome_table, prevalence_table, scenario_table
 
-    for table in (scenario_table, prevalence_table, outcome_table):
+    for table in (scenario_table, prevalence_table, outcome_table, cost_table):
         print_captioned(table(result))

@@ -61,6 +61,7 @@ class Impact(Section):
     years: tuple[Number, ...] | None = None
     population: Number = Field(default=100_000, gt=0)
     population_year: Number | None = None
+    discount_rate: Number = Field(default=0.03, ge=0, le=1)
 
 
 class ConfigFile(Section):

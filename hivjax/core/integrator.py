@@ -61,7 +61,7 @@ def integrate(
 
     return march(
         field, lambda _: (), lambda *ends: ends, state, plan_steps(first, times, step), start, observe
-    )
+    )[0]
 
 
 class Steps(NamedTuple):
@@ -97,8 +97,10 @@ def march(
     steps: Steps,
     start: Float[ArrayLike, "*member"],
     observe: Callable[[State, Time], Any],
-) -> Any:
+) -> tuple[Any, State]:
     """`integrate`, for a model with costly terms that change slowly and need working out only once a step.
+
+    It returns the observations, and the state at the end.
 
     Args:
         field: `field(totals, forced)` returns the right-hand side for one step, as a function of the state.
@@ -136,8 +138,8 @@ def march(
         (state, slow(state)),
         (length, ahead, forced, report, rows.opens),
     )
-    last = observe(jax.tree.map(not_below_zero, state), rows.closes[-1])
-    return jax.tree.map(lambda x, y: jnp.concatenate([x[np.flatnonzero(report)], y[None]]), seen, last)
+    last = observe(state := jax.tree.map(not_below_zero, state), rows.closes[-1])
+    return jax.tree.map(lambda x, y: jnp.concatenate([x[np.flatnonzero(report)], y[None]]), seen, last), state
 
 
 def _step(derivative: Callable[[State], State], state: State, length: Time) -> State:

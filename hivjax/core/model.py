@@ -129,6 +129,8 @@ class Model(ABC):
         mutable_by: Who can be `Muted`: the values that `run` accepts for each of "sex", "group" and "source".
         muting_start: When muting starts by default: a time, or the name of the parameter that holds one.
         state_axes: The labels along each axis of its state, if `run` can report that (`Request.state`).
+        error_parameter: The parameter, if any, that holds the standard deviation of the model's own error in the
+            logit of each observation. Likelihoods and forecast intervals then allow for it.
         block: How many parameter sets one CPU core runs at once.
         gradient_block: The same when gradients are taken; None is `block`.
         config: The text of the config file it was made from, stored with results.
@@ -149,6 +151,7 @@ class Model(ABC):
     mutable_by: Mapping[str, tuple[str, ...]] = {}
     muting_start: float | str = 0.0
     state_axes: Mapping[str, tuple[Any, ...]] = {}
+    error_parameter: str | None = None
     block: int = 32
     gradient_block: int | None = None
     config: str = ""

@@ -1,5 +1,6 @@
 """The built-in observations, with their sources and caveats."""
 
+import itertools
 from collections.abc import Callable
 
 from hivjax.data.reader.record import Observation
@@ -36,6 +37,44 @@ _RAKAI = (
 _RAKAI_CREDIT = (
     "Rakai Community Cohort Study, inland communities, ages 15-49, from the counts of Monod et al. 2023 "
     "(CC BY 4.0, Imperial College London)."
+)
+# The middle of the time between two rounds, then for women and for men: infections, and person-years.
+_RAKAI_INCIDENCE = (
+    (2000.29, (24, 2136), (13, 1540)),
+    (2001.41, (40, 3275), (32, 2523)),
+    (2002.66, (39, 3343), (30, 2580)),
+    (2003.91, (42, 3655), (34, 2713)),
+    (2005.32, (50, 4425), (36, 3348)),
+    (2006.94, (65, 4978), (40, 3791)),
+    (2008.65, (67, 5610), (58, 4591)),
+    (2010.29, (61, 5319), (44, 4497)),
+    (2011.77, (50, 5587), (36, 4765)),
+    (2013.5, (55, 7090), (32, 6069)),
+    (2015.28, (56, 6689), (27, 5904)),
+)
+# A survey's midpoint, a sex, its youngest age, and then prevalence and the number tested in five-year bands.
+# fmt: off
+_ESWATINI = (
+    (2006.83, "female", 15, ((0.101, 1151), (0.384, 922), (0.492, 648), (0.452, 536), (0.377, 441),
+        (0.279, 382), (0.214, 342), (0.243, 144))),
+    (2006.83, "male", 15, ((0.019, 1272), (0.124, 779), (0.278, 553), (0.437, 380), (0.449, 321), (0.407, 230),
+        (0.279, 229), (0.283, 106))),
+    (2011.21, "female", 18, ((0.14, 989), (0.31, 2488), (0.47, 1925), (0.54, 1361), (0.49, 1208), (0.4, 976),
+        (0.32, 893))),
+    (2011.21, "male", 18, ((0.01, 997), (0.07, 2093), (0.21, 1679), (0.37, 1267), (0.47, 993), (0.46, 726),
+        (0.43, 571))),
+    (2016.92, "female", 15, ((0.072, 1053), (0.209, 922), (0.375, 823), (0.507, 754), (0.542, 574),
+        (0.519, 435), (0.423, 405), (0.361, 364))),
+    (2016.92, "male", 15, ((0.039, 1049), (0.042, 663), (0.133, 583), (0.281, 479), (0.419, 422), (0.433, 303),
+        (0.488, 240), (0.419, 195))),
+)
+# fmt: on
+# A survey's midpoint, a sex, its youngest age, and incidence up to age 49 with its 95% interval.
+_ESWATINI_INCIDENCE = (
+    (2011.46, "female", 18, 0.0314, 0.0263, 0.0374),
+    (2011.46, "male", 18, 0.0165, 0.0128, 0.0211),
+    (2016.92, "female", 15, 0.0173, 0.0096, 0.025),
+    (2016.92, "male", 15, 0.0085, 0.0021, 0.0149),
 )
 _KNIGHT = (("high", 0.20, 500), ("medium", 0.0875, 2000), ("low", 0.03, 7500), ("all", 0.05, 10000))
 
@@ -80,6 +119,35 @@ def _rakai_art() -> Cohort:
     ]
 
 
+def _rakai_incidence() -> Cohort:
+    rows = [
+        Observation(
+            year, events / years, years, f"rakai-incidence, {year}", sex, (15, 49), quantity="incidence"
+        )
+        for year, *sexes in _RAKAI_INCIDENCE
+        for sex, (events, years) in zip(("female", "male"), sexes, strict=True)
+    ]
+    return rows, ["Rakai Community Cohort Study, ages 15-49, in the 30 communities of Grabowski et al. 2017."]
+
+
+def _eswatini() -> Cohort:
+    rows = [
+        Observation(year, prevalence, n, f"eswatini, {year}", sex, (max(low, youngest), low + 4))
+        for year, sex, youngest, bands in _ESWATINI
+        for low, (prevalence, n) in zip(itertools.count(15, 5), bands)
+    ]
+    for year, sex, youngest, rate, lower, upper in _ESWATINI_INCIDENCE:
+        years = rate * (1 - rate) / ((upper - lower) / 3.92) ** 2
+        rows.append(
+            Observation(year, rate, years, f"eswatini, {year}", sex, (youngest, 49), quantity="incidence")
+        )
+    return rows, [
+        "from the Demographic and Health Survey of 2006-07, and from SHIMS1 (2011) and SHIMS2 (2016-17), by the "
+        "Ministry of Health, ICAP and CDC.",
+        "SHIMS1 covers ages 18-49 and is rounded to whole percent; person-years come from the published intervals.",
+    ]
+
+
 def _knight() -> Cohort:
     rows = [Observation(500, value, n, f"knight, {group}", group=group) for group, value, n in _KNIGHT]
     return rows, [
@@ -92,5 +160,7 @@ COHORTS: dict[str, Callable[[], Cohort]] = {
     "masaka": _masaka,
     "rakai": _rakai,
     "rakai-art": _rakai_art,
+    "rakai-incidence": _rakai_incidence,
+    "eswatini": _eswatini,
     "knight": _knight,
 }

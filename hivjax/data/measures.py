@@ -23,12 +23,23 @@ Score = Float[Array | np.ndarray, "*member"]
 
 
 class Rows(NamedTuple):
-    """The fitted observations. `indicator` tells apart the behaviour rows that share one reporting bias."""
+    """The fitted observations.
+
+    Attributes:
+        indicator: Tells apart the behaviour rows that share one reporting bias.
+        model_error: The standard deviation of the model's own error in each logit, over (*member, 1).
+    """
 
     observed: Float[np.ndarray, " observation"]
     n: Float[np.ndarray, " observation"]
     survey: Shaped[np.ndarray, " observation"]
     indicator: Shaped[np.ndarray, " observation"]
+    model_error: Any = 0.0
+
+    @property
+    def inflation(self) -> Any:
+        """The factor by which the model's error adds to each row's sampling variance."""
+        return 1 + self.model_error**2 * (self.n * self.observed * np.maximum(1 - self.observed, 0))
 
     @classmethod
     def of(cls, observations: Any) -> "Rows":
@@ -74,7 +85,9 @@ def binomial_excess(predicted: Predicted, rows: Rows) -> Score:
     p, q = _both_shares(predicted)
     yes, no = rows.observed, 1 - rows.observed
     terms = xp.log(p / np.maximum(yes, FLOOR)) * yes + xp.log(q / np.maximum(no, FLOOR)) * no
-    return -(terms * rows.n).sum(-1)
+    # With an error of the model's own, each row counts as a smaller survey, and pays for that width.
+    inflation = xp.asarray(rows.inflation)
+    return (xp.log(inflation) / 2 - terms * rows.n / inflation).sum(-1)
 
 
 def binomial_floor(rows: Rows) -> float:
@@ -92,7 +105,7 @@ def logit_normal(predicted: Predicted, rows: Rows) -> LogitNormal:
     xp = predicted.__array_namespace__()
     p, q = _both_shares(predicted)
     error = -xp.log(p / q) + np.log(rows.observed / (1 - rows.observed))
-    survey_variance = 1 / (rows.n * rows.observed * (1 - rows.observed))
+    survey_variance = 1 / (rows.n * rows.observed * (1 - rows.observed)) + rows.model_error**2
 
     def mean(values: Predicted, among: np.ndarray) -> Predicted:
         return (values * (among / max(among.sum(), 1))).sum(-1, keepdims=True)

@@ -57,7 +57,7 @@ def read_observations(
     impossible raises InputError.
 
     Args:
-        source: "masaka", "rakai", "rakai-art", "knight", a CSV, TSV or xlsx file, or several of these.
+        source: A built-in cohort such as "masaka", a CSV, TSV or xlsx file, or several of these.
         country: Which country, or area of one, to take from a file with several, by name or code.
         sex: "male", "female" or "both". Like `ages`, `quantity` and `survey`, it says what a file does
             not, and picks the matching rows where the file does say.

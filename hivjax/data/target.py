@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
+import jax
 import numpy as np
 import xarray as xr
 from jaxtyping import Array, Bool, Float
@@ -150,10 +151,25 @@ class Target:
         """Pick each fitted row's value from the model's answer to `request`."""
         return values[..., *self.places(request)]
 
-    def loss(self, predicted: Predicted, measure: str = "neg_log_likelihood") -> Score:
-        """A measure less its constant `offset`: the form to differentiate."""
+    def rows_for(self, params: Mapping[str, Any] | xr.Dataset | None) -> measures.Rows:
+        """The fitted rows, with the model's own error as in `params`, or else as by default."""
         # Copies, because JAX keeps a NumPy array at the precision in which it first met it.
-        rows = measures.Rows(*map(np.array, self.rows))
+        rows = measures.Rows(*map(np.array, self.rows[:-1]))
+        if (name := self.model.error_parameter) is None:
+            return rows
+        error = self.model.space[name].default if params is None else params[name]
+        return rows._replace(
+            model_error=np.asarray(error)[..., None] if not isinstance(error, jax.Array) else error[..., None]
+        )
+
+    def loss(
+        self,
+        predicted: Predicted,
+        measure: str = "neg_log_likelihood",
+        params: Mapping[str, Any] | None = None,
+    ) -> Score:
+        """A measure less its constant `offset`: the form to differentiate. `params` are those that were run."""
+        rows = self.rows_for(params)
         if measure != "neg_log_likelihood":
             return getattr(measures, measure)(predicted, rows)
         if self.likelihood == "binomial":
@@ -164,10 +180,12 @@ class Target:
         binomial = (measure, self.likelihood) == ("neg_log_likelihood", "binomial")
         return measures.binomial_floor(self.rows) if binomial else 0.0
 
-    def score(self, predicted: Predicted) -> dict[str, Float[np.ndarray, "*member"]]:
+    def score(
+        self, predicted: Predicted, params: Mapping[str, Any] | None = None
+    ) -> dict[str, Float[np.ndarray, "*member"]]:
         """The three measures, in float64."""
         exact = np.asarray(predicted, float)
-        return {name: np.asarray(self.loss(exact, name)) + self.offset(name) for name in MEASURES}
+        return {name: np.asarray(self.loss(exact, name, params)) + self.offset(name) for name in MEASURES}
 
     @cached_property
     def rows(self) -> measures.Rows:

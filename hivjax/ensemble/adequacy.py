@@ -14,6 +14,8 @@ from hivjax.models.registry import family_named
 # A misfit is reported if sampling error alone would give one as large less often than this.
 BY_CHANCE = 0.001
 WORST_ROWS = 3
+# An error of the model's own that is fitted to the data would hide any misfit, so only this much logit is allowed for.
+LARGEST_ERROR = 0.25
 # A parameter has moved if its distribution is this far from the prior's (Kolmogorov's distance), beyond chance.
 MOVED = 0.1
 
@@ -33,7 +35,7 @@ def misfit(result: xr.Dataset) -> list[str]:
     chi_square = f"{total:,.0f}" if total < 1e6 else f"{total:.2g}"
     return [
         f"The model does not fit these data: the best set's chi-square is {chi_square} on {count:,} fitted row(s), "
-        f"where sampling error alone would give about {count:,}. Do not rely on its intervals or projections.",
+        f"where chance alone would give about {count:,}. Do not rely on its intervals or projections.",
         f"The worst rows are {rows}.",
         *_causes(best),
     ]
@@ -47,13 +49,16 @@ def warn_of_misfit(result: xr.Dataset) -> None:
 def _standard_errors_off(best: xr.Dataset) -> np.ndarray:
     """How far each row is from the model, less any bias that the likelihood allows it."""
     rows, predicted = measures.Rows.of(best), best["predicted"].values.astype(float)
+    if name := best.attrs.get("error_parameter"):
+        rows = rows._replace(model_error=min(float(best[name]), LARGEST_ERROR))
     if best.attrs["likelihood"] == "logit-normal":
         fitted = measures.logit_normal(predicted, rows)
-        # Model error that the likelihood estimates from the misfit itself would hide any misfit, so it is capped.
         sampling = 1 / (rows.n * rows.observed * (1 - rows.observed))
-        return np.asarray(fitted.error / np.sqrt(np.minimum(fitted.row_variance, sampling + 0.25**2)))
+        return np.asarray(
+            fitted.error / np.sqrt(np.minimum(fitted.row_variance, sampling + LARGEST_ERROR**2))
+        )
     share = np.clip(predicted, measures.FLOOR, 1 - measures.FLOOR)
-    return (rows.observed - share) / np.sqrt(share * (1 - share) / rows.n)
+    return (rows.observed - share) / np.sqrt(share * (1 - share) / rows.n * rows.inflation)
 
 
 def _row_name(row: xr.Dataset) -> str:

@@ -23,10 +23,13 @@ from hivjax.results.netcdf import labelled, provenance
 
 
 def scored(
-    target: Target, predicted: Float[np.ndarray, "member observation"], status: Int[np.ndarray, " member"]
+    target: Target,
+    predicted: Float[np.ndarray, "member observation"],
+    status: Int[np.ndarray, " member"],
+    params: Mapping[str, np.ndarray] | None = None,
 ) -> dict[str, np.ndarray]:
     """The three measures and the status. A run with no finite score has failed, and all its scores are NaN."""
-    scores = target.score(predicted)
+    scores = target.score(predicted, params)
     finite = np.all([np.isfinite(score) for score in scores.values()], axis=0)
     status = np.where((status == Status.OK) & ~finite, Status.NOT_FINITE, status).astype(np.int8)
     return {name: np.where(status == Status.OK, score, np.nan) for name, score in scores.items()} | {
@@ -61,6 +64,7 @@ def target_provenance(target: Target, step: float, seed: int) -> dict[str, objec
         caveats=target.observations.attrs.get("caveats", ""),
         fit_before=target.fit_before,
         likelihood=target.likelihood,
+        error_parameter=target.model.error_parameter or "",
     )
 
 
@@ -73,6 +77,7 @@ def target_for(
 ) -> Target:
     """`Target.of`, with any advice that the model has on calibrating to these data within `bounds`."""
     target = Target.of(model, data, fit_before, likelihood)
+    family_of(model).check_data(model, float(target.observations["year"].max()))
     if advice := family_of(model).advice(model, target.observations.attrs.get("name", ""), bounds):
         log.warning(advice)
     return target
@@ -92,7 +97,11 @@ def assess(
     times, series = target.places(request, held_out=True)
     predicted, fitted = outcome.values[:, times, series], target.is_fitted
     result = comparison(
-        target, observations, columns, predicted, scored(target, predicted[:, fitted], outcome.status)
+        target,
+        observations,
+        columns,
+        predicted,
+        scored(target, predicted[:, fitted], outcome.status, columns),
     )
     curves = outcome.values[..., : series.max() + 1]
     result["curve"] = labelled(("member", "time", "series"), curves, "the model's course through each series")

@@ -23,7 +23,7 @@ from hivjax.ensemble.members import (
 )
 from hivjax.execution.pools import evaluate
 from hivjax.models.loading import load_model
-from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.models.registry import DEFAULT_MODEL, family_of
 from hivjax.results.netcdf import labelled, provenance, write_result
 
 _AXES = {"sex": "sex", "group": "risk group", "source": "source of infection"}
@@ -79,6 +79,8 @@ def simulate(
     if state:
         result = _with_people(result, model, outcome.values[..., len(series) :])
     result = result.assign(parameter_variables(model, columns))
+    for finding in family_of(model).run_findings(result):
+        log.warning(finding)
     result["status"] = status_variable(outcome.status)
     result["step"] = labelled("member", outcome.step, "longest step that the run took", "year")
     result.coords["member"] = labelled("member", np.arange(len(outcome.status)), "row of the parameter table")

@@ -132,7 +132,7 @@ def _screen(
             outcome = Outcome.of(piece, request)
             predicted = np.asarray(target.predicted(request, outcome.values))
             runs = {name: piece.inputs[name] for name in model.space.swept} | scored(
-                target, predicted, outcome.status
+                target, predicted, outcome.status, piece.inputs
             )
             store.add(piece.key, runs | {"predicted": predicted, "step": outcome.step.astype(np.float32)})
             advance(len(piece.key))

@@ -17,6 +17,7 @@ class Case(NamedTuple):
         comparator: The label of the case that it is compared with.
         values: The parameters that it sets, and `factors` those that it multiplies.
         courses: Inputs that it varies over time, under names that the model's family understands.
+        start: The year in which it branches from the sets' own history. None if it differs from the beginning.
     """
 
     label: str
@@ -26,6 +27,7 @@ class Case(NamedTuple):
     values: Mapping[str, float]
     factors: Mapping[str, float] = {}
     courses: Mapping[str, Points] = {}
+    start: float | None = None
 
 
 class Published(NamedTuple):

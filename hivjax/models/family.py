@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hivjax.config.schema import ConfigFile, Scenario
-from hivjax.core.model import Model
+from hivjax.core.model import Model, Params, Request
 from hivjax.core.parameters import Interval, Space
 from hivjax.models.cases import BASELINE, Case, Presentation
 
@@ -80,20 +80,38 @@ class Family:
         """The cases to run where the user defines none, and any notes on them."""
         return [], []
 
-    def case(self, model: Model, name: str, scenario: Scenario, comparator: str) -> Case:
+    def case(self, model: Any, name: str, scenario: Scenario, comparator: str) -> Case:
         """The case for one of the user's scenarios."""
         for parameter, value in scenario.set.items():
             model.space.find(parameter, where := f"scenarios.{name}.set").check(value, where)
         changes = "; ".join(f"{parameter} = {value:g}" for parameter, value in scenario.set.items())
         return Case(name, name, comparator, changes or "the parameter sets unchanged", scenario.set)
 
-    def course_inputs(self, cases: Sequence[Case]) -> dict[str, np.ndarray]:
+    def course_inputs(self, model: Any, cases: Sequence[Case]) -> dict[str, np.ndarray]:
         """What to pass to `run_batch` beside the parameters, for the cases' `courses`. A row for each case."""
         return {}
 
-    def cases_begin(self, model: Model, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> float:
+    def cases_begin(self, model: Any, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> float:
         """When the cases' interventions begin, for parameters within `bounds`."""
         return model.times[0]
+
+    def run_span(self, model: Any, params: Params, request: Request, horizon: float, resume: Any) -> Any:
+        """For a model whose cases have a `start`: the `Run` up to the request's last time, and the state then.
+
+        `resume` is None to start from the beginning, or else the (time, state) at which an earlier span ended.
+        """
+        raise NotImplementedError("only a family whose scenarios take `from` needs this")
+
+    def counts_real_people(self, model: Any) -> bool:
+        """Whether the model's counts are those of a real place, and so should not be scaled by default."""
+        return False
+
+    def check_data(self, model: Any, last_year: float) -> None:
+        """Refuse observations that go on beyond what the model's setting knows."""
+
+    def run_findings(self, result: xr.Dataset) -> list[str]:
+        """Sentences on anything in the trajectories of `simulate` or `scenarios` that a user must know."""
+        return []
 
     def case_coordinates(self, cases: Sequence[Case]) -> dict[str, tuple[list[float], str, str]]:
         """More labels for a result's cases: (values, meaning, units) by name."""

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hivjax.analysis.forecasts import forecast_findings
 from hivjax.analysis.impact import (
     COUNT_OUTCOMES,
     count_style,
@@ -134,5 +135,6 @@ def _calibration(name: str, result: xr.Dataset) -> Iterator[str]:
         yield "The likelihood allows antenatal and behaviour data a bias, which that count leaves out."
     if name == "posterior":
         yield from (line for line in result.attrs["findings"].splitlines() if line)
+    yield from forecast_findings(result, is_posterior=name == "posterior")
     yield from implied_incidence(result)
     yield from family_named(result.attrs["model"]).remarks(result)

@@ -7,9 +7,11 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hivjax.analysis.forecasts import forecast_table
 from hivjax.analysis.impact import (
     Table,
     ages_of,
+    cost_table,
     main_quantity,
     outcome_table,
     presentation,
@@ -108,6 +110,7 @@ def _scenarios(
         f"Each case {shown.against}, paired within each parameter set. Counts are of all ages.{need}",
     )
     yield outcome_table(result)
+    yield cost_table(result)
     yield from basis(result)
     if "prevalence" in result and "sex" in result["prevalence"].dims:
         caption = "The epidemics that the scenarios start from, with any data of the same sex and ages."
@@ -164,6 +167,7 @@ def _calibration(name: str, result: xr.Dataset) -> Parts:
     if allows_bias(result):
         caption += " The likelihood allows antenatal and behaviour data a bias, which the curves leave out."
     yield Picture(f"{name}_data", figures.fit(result), caption)
+    yield from filter(None, [forecast_table(result, is_posterior=name == "posterior")])
     yield Picture(
         f"{name}_ranges", figures.ranges(result), "Where the sets lie in each varied parameter's range."
     )

@@ -39,7 +39,7 @@ def test_holding_slow_terms_for_a_step_keeps_second_order():
             return lambda y: y * (1 - held)
 
         steps = plan_steps(0, [3.0], step)
-        return march(field, lambda y: y, lambda *_: (), jnp.array(0.1), steps, 0.0, lambda y, t: y)
+        return march(field, lambda y: y, lambda *_: (), jnp.array(0.1), steps, 0.0, lambda y, t: y)[0]
 
     assert order(solve, 1 / (1 + 9 * np.exp(-3))) == pytest.approx(2, abs=0.15)
 

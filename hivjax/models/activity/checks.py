@@ -22,6 +22,14 @@ def check_setting(setting: Setting) -> None:
         raise InputError(f"seeding.ages: give [youngest, oldest], not [{youngest}, {oldest}].")
     if oldest >= setting.age_edges[-1]:
         raise InputError(f"seeding.ages: {youngest}-{oldest} is not within {ages}.")
+    if setting.population and setting.fertility[: int(setting.age_edges[setting.entry_group])].any():
+        raise InputError(
+            "population.fertility: with a population table, nobody gives birth before coming of age."
+        )
+    if setting.age_patterns and setting.desire_decline != Setting.desire_decline:
+        raise InputError(
+            "behaviour: with age_patterns, male_desire_decline and its like replace desire_decline."
+        )
     if setting.age_preference is not None:
         men, women = setting.age_preference
         if not (men * women.T).any():

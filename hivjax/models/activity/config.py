@@ -1,5 +1,6 @@
 """From the setting sections of a config file to the activity model."""
 
+import json
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -18,9 +19,10 @@ from hivjax.models.activity.checks import check_setting
 from hivjax.models.activity.demography import LIFE_EXPECTANCIES, OLDEST, brass_mortality
 from hivjax.models.activity.model import ActivityModel
 from hivjax.models.activity.parameters import activity_space
+from hivjax.models.activity.programme_config import population_of, programmes_of
 from hivjax.models.activity.schema import ActivityFile, AgePreference, Mortality, Move, Population
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import INFECTED, POOLS
+from hivjax.models.activity.states import POOLS, compartments
 from hivjax.models.activity.varying import SEXES, YEARS, as_toml, complete, varying
 
 RATE = (0.0, 100.0)
@@ -39,7 +41,14 @@ def activity_model(file: ActivityFile, folder: Path) -> tuple[ActivityModel, str
     edges = _age_edges(file.population, usual.age_edges)
     levels = _levels(file.behaviour.levels or usual.levels)
     mixing, infection, preference = file.mixing, file.infection, file.mixing.age_preference
+    programmes = programmes_of(file.programmes, folder, levels, edges[-1])
+    infected = compartments(replace(usual, programmes=programmes)).infected
     fields = {
+        "programmes": programmes,
+        "population": file.population.table and population_of(file.population.table, folder, edges),
+        "discount_rate": file.impact.discount_rate,
+        "age_patterns": file.behaviour.age_patterns,
+        "knots": file.behaviour.knots,
         "age_edges": edges,
         "levels": levels,
         "male_births": file.population.male_births,
@@ -53,8 +62,8 @@ def activity_model(file: ActivityFile, folder: Path) -> tuple[ActivityModel, str
         "stage_years": infection.stage_years,
         "art_settling_rate": infection.art_settling_rate,
         "transitions": {
-            (INFECTED[old], INFECTED[new]): rate
-            for old, new, rate in _moves(file.transitions, "transitions", "state", INFECTED)
+            (infected[old], infected[new]): rate
+            for old, new, rate in _moves(file.transitions, "transitions", "state", infected)
         },
         "migration": _migration(file.migration, levels),
         **dict(_by_age(file, levels, edges[-1])),
@@ -62,7 +71,11 @@ def activity_model(file: ActivityFile, folder: Path) -> tuple[ActivityModel, str
     setting = replace(usual, **{name: value for name, value in fields.items() if value is not None})
     check_setting(setting)
     model = ActivityModel(setting)
-    return model.with_space(_space(model.space, setting)), _record(file.mortality, setting)
+    given = {f"{name}_efficacy": x.efficacy for name, x in file.programmes.items() if x.efficacy is not None}
+    space = Space(
+        [*model.space.values(), *(replace(model.space[name], default=x) for name, x in given.items())]
+    )
+    return model.with_space(_space(space, setting)), _record(file, setting)
 
 
 def _age_edges(population: Population, usual: Float[np.ndarray, " edge"]) -> Float[np.ndarray, " edge"]:
@@ -152,11 +165,19 @@ def _mortality(given: Mortality, folder: Path, exit_age: float) -> Float[np.ndar
     return None
 
 
-def _record(given: Mortality, setting: Setting) -> str:
-    if given.file is None:
-        return ""
-    lines = [f"rates.{sex} = {as_toml(rates)}" for sex, rates in zip(SEXES, setting.mortality, strict=True)]
-    return "\n".join([f"Read from {given.file!r}. These lines can stand for it under [mortality]:", *lines])
+def _record(file: ActivityFile, setting: Setting) -> str:
+    lines = []
+    if file.mortality.file is not None:
+        lines.append(f"Read from {file.mortality.file!r}. These lines can stand for it under [mortality]:")
+        lines += [
+            f"rates.{sex} = {as_toml(rates)}" for sex, rates in zip(SEXES, setting.mortality, strict=True)
+        ]
+    for programme in (programme for programme in setting.programmes if math.isfinite(programme.table_ends)):
+        lines.append(f"As read from its table, with any delay added, under [programmes.{programme.name}]:")
+        lines += [
+            f"coverage.{sex} = {json.dumps(x)}" for sex, x in zip(SEXES, programme.coverage, strict=True) if x
+        ]
+    return "\n".join(lines)
 
 
 def _moves(moves: list[Move], name: str, kind: str, places: Sequence[str]) -> list[tuple[int, int, Any]]:
@@ -219,7 +240,10 @@ def _space(space: Space, setting: Setting) -> Space:
         )
     changed = []
     if setting.acts is not None:
-        changed += [replace(space[n], default=math.nan, range=None, meaning=m) for n, m in PER_ACT.items()]
-    if setting.age_preference is not None:
-        changed.append(replace(space["age_gap"], swept=False, meaning="unused: age_preference replaces it"))
+        needed = {
+            name: meaning for name, meaning in PER_ACT.items() if name == "transmission" or not setting.art
+        }
+        changed += [replace(space[n], default=math.nan, range=None, meaning=m) for n, m in needed.items()]
+    for name in (name for name in space if name.startswith("age_gap") and setting.age_preference is not None):
+        changed.append(replace(space[name], swept=False, meaning="unused: age_preference replaces it"))
     return Space([*space.values(), *changed])

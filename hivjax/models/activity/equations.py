@@ -13,15 +13,17 @@ from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
 from hivjax.core.model import Params
-from hivjax.models.activity import inputs
+from hivjax.models.activity import inputs, programmes
 from hivjax.models.activity.demography import OLDEST, overlap
 from hivjax.models.activity.parameters import migration_parameters
-from hivjax.models.activity.schedules import forcing_between
+from hivjax.models.activity.schedules import Forcing, forcing_between
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import FLOWS, INACTIVE, NAMES, NEWLY_INFECTED, STATES, SUSCEPTIBLE
+from hivjax.models.activity.states import INACTIVE, NEWLY_INFECTED, STATES, SUSCEPTIBLE, compartments
 
 MEN, WOMEN = 0, 1
-NOT_ACTIVE, DEBUTED, JUST_INFECTED = map(NAMES.index, (INACTIVE, SUSCEPTIBLE, NEWLY_INFECTED))
+NOT_ACTIVE, DEBUTED, JUST_INFECTED = map(
+    [state.name for state in STATES].index, (INACTIVE, SUSCEPTIBLE, NEWLY_INFECTED)
+)
 
 Time = Float[ArrayLike, ""]
 People = Float[Array, "sex age activity stage"]
@@ -35,7 +37,14 @@ def rhs(t: Time, people: People, params: Params, setting: Setting) -> People:
     change = jnp.zeros_like(ageing).at[:, 1:].set(ageing[:, :-1]) - ageing
     births = (setting.grouped(setting.fertility)[:, None, None] * people[WOMEN]).sum()
     change = change.at[:, 0, :, NOT_ACTIVE].add(births * birth_shares(params, setting))
-    excess = jnp.array([state.excess_mortality(params) for state in STATES])
+    if (coming_of_age := _forcing(t, params, setting).coming_of_age) is not None:
+        # Those who reach the entry age are as many as the population table has, however many were born.
+        entry, shares = setting.entry_group, birth_shares(params, setting)
+        change = change.at[:, entry].add(-ageing[:, entry - 1])
+        change = change.at[:, entry, :, NOT_ACTIVE].add(
+            coming_of_age[:, None] * shares / shares.sum(1, keepdims=True)
+        )
+    excess = jnp.array([state.excess_mortality(params) for state in compartments(setting).states])
     change -= (setting.grouped(setting.mortality)[..., None, None] + excess) * people
 
     # Line 2: migration between activity groups, B.
@@ -45,9 +54,42 @@ def rhs(t: Time, people: People, params: Params, setting: Setting) -> People:
     change += _einsum("xaks,xasu->xaku", people, transitions(t, params, setting))
 
     # Line 5: infection, λ. The printed equation has the wrong states here and on line 3.
-    at_risk = jnp.array([0.0 if state.transmission else state.susceptibility(params) for state in STATES])
+    at_risk = jnp.array(
+        [
+            0.0 if state.transmission else state.susceptibility(params)
+            for state in compartments(setting).states
+        ]
+    )
     infections = force_of_infection(t, people, params, setting)[..., None] * at_risk * people
-    return (change - infections).at[..., JUST_INFECTED].add(infections.sum(-1))
+    change = (change - infections).at[..., JUST_INFECTED].add(infections.sum(-1))
+
+    # Beyond the paper: the starts and stops of ART that keep a programme's coverage on its path.
+    return change + steered_art(t, people, change, params, setting) if setting.art else change
+
+
+def steered_art(t: Time, people: People, change: People, params: Params, setting: Setting) -> People:
+    """What an ART programme adds to `change`, the rest of eq. 6."""
+    assert setting.art
+    names, forcing, at = (
+        compartments(setting).names,
+        _forcing(t, params, setting),
+        setting.programmes.index(setting.art),
+    )
+    assert forcing.coverage is not None and forcing.coverage_slope is not None
+    measured = _by_activity(programmes.reach(setting, setting.art))
+    totals = (dict(zip(names, _einsum("xak,xaks->sx", measured, x), strict=True)) for x in (people, change))
+    steered = jnp.zeros_like(people)
+    for flow, rate in programmes.steered_rates(
+        setting, params, next(totals), next(totals), forcing.coverage[at], forcing.coverage_slope[at]
+    ).items():
+        moving = rate[:, None, None] * people[..., names.index(flow.source)]
+        steered = (
+            steered.at[..., names.index(flow.source)]
+            .add(-moving)
+            .at[..., names.index(flow.target)]
+            .add(moving)
+        )
+    return steered
 
 
 def force_of_infection(t: Time, people: People, params: Params, setting: Setting) -> ByGroup:
@@ -63,12 +105,27 @@ def force_of_infection(t: Time, people: People, params: Params, setting: Setting
     partners = jnp.stack([of_men, of_women]) * own_part[..., None]
 
     # Eq. 7: a partnership of ψ acts transmits with probability β = 1 - (1 - φ)^ψ.
-    phi = jnp.array([state.transmission(params) if state.transmission else (0.0, 0.0) for state in STATES])
+    phi = jnp.array(
+        [
+            state.transmission(params) if state.transmission else (0.0, 0.0)
+            for state in compartments(setting).states
+        ]
+    )
     phi = phi.T[:, None, None] * _for_each_group(setting.susceptibility, setting)
     log_escape = _for_each_group(setting.acts, setting) * jnp.log1p(-phi)
 
     # Eqs. 9 and 11: the chance of being infected by at least one of a year's partners, used as a rate.
-    return -jnp.expm1((partners * log_escape).sum(-1))
+    force = -jnp.expm1((partners * log_escape).sum(-1))
+
+    # Beyond the paper: the young may be more or less at risk, and prevention protects those it covers.
+    if setting.age_patterns:
+        force *= inputs.susceptibility_by_age(setting, params)[..., None]
+    coverage = _forcing(t, params, setting).coverage
+    for programme, covered in zip(setting.programmes, () if coverage is None else coverage, strict=True):
+        if programme is not setting.art:
+            users = covered[:, None, None] * _by_activity(programmes.reach(setting, programme))
+            force *= 1 - programmes.efficacy(programme, params) * users
+    return force
 
 
 def partnerships(
@@ -102,9 +159,9 @@ def partnerships(
 def desired_partners(t: Time, params: Params, setting: Setting) -> People:
     """Δ: the new partners a year that one person wants."""
     by_activity = jnp.tile(inputs.desired_partners(setting, params), 2)[:, None, :, None]
-    by_state = jnp.array([state.desire(params) for state in STATES])
-    factor = forcing_between(params, None, jnp.asarray(t), jnp.asarray(t)).partner_factor
-    return factor * by_activity * setting.desire_by_age[:, None, None] * by_state
+    by_state = jnp.array([state.desire(params) for state in compartments(setting).states])
+    factor = _forcing(t, params, setting).partner_factor
+    return factor * by_activity * inputs.desire_by_age(setting, params)[..., None, None] * by_state
 
 
 def age_preferences(params: Params, setting: Setting) -> Float[Array, "pool sex age their_age"]:
@@ -143,7 +200,7 @@ def migration(params: Params, setting: Setting) -> Float[Array, "sex age stage a
         between_levels += np.moveaxis(setting.grouped(setting.migration), -1, 1)
 
     # Only the active change level, and they stay in their pool. Women in any state can leave the older men's pool.
-    active = np.arange(len(STATES)) != NOT_ACTIVE
+    active = np.arange(len(compartments(setting).names)) != NOT_ACTIVE
     rates = jnp.kron(np.eye(2), between_levels)[:, :, None] * active[:, None, None]
     leaving = params["cross_gen_exit"] * setting.share_aged((setting.cross_gen_exit_age, OLDEST))
     return _with_exits(rates.at[WOMEN].add(leaving[:, None, None, None] * np.eye(2 * levels, k=-levels)))
@@ -151,17 +208,21 @@ def migration(params: Params, setting: Setting) -> Float[Array, "sex age stage a
 
 def transitions(t: Time, params: Params, setting: Setting) -> Float[Array, "sex age stage new_stage"]:
     """ϑ and γ: yearly rates of moving between states. The diagonal is minus the rate of leaving."""
-    art_rate = forcing_between(params, None, jnp.asarray(t), jnp.asarray(t)).art_rate[:, None]
+    art_rate = _forcing(t, params, setting).art_rate[:, None]
     moves: list[tuple[str, str, ArrayLike]] = [(INACTIVE, SUSCEPTIBLE, inputs.debut_rates(setting, params))]
-    moves += [
-        (f.source, f.target, f.rate(params, setting) * (art_rate if f.starts_art else 1)) for f in FLOWS
-    ]
+    table = compartments(setting)
+    for flow in (flow for flow in table.flows if not flow.steered):
+        moves.append(
+            (flow.source, flow.target, flow.rate(params, setting) * (art_rate if flow.starts_art else 1))
+        )
     moves += [
         (source, target, setting.grouped(rate)) for (source, target), rate in setting.transitions.items()
     ]
-    rates = jnp.zeros((2, len(setting.ageing), len(STATES), len(STATES)))
+    rates = jnp.zeros(
+        (2, len(setting.ageing), len(compartments(setting).names), len(compartments(setting).names))
+    )
     for source, target, rate in moves:
-        rates = rates.at[..., NAMES.index(source), NAMES.index(target)].add(rate)
+        rates = rates.at[..., table.names.index(source), table.names.index(target)].add(rate)
     return _with_exits(rates)
 
 
@@ -189,11 +250,14 @@ def initial_state(params: Params, setting: Setting) -> People:
     by_age = lax.scan(
         next_age, jnp.stack([newborn, jnp.zeros_like(newborn)]), jnp.arange(len(setting.ageing))
     )[1]
-    inactive, active = by_age.transpose(1, 2, 0, 3)
+    scale = inputs.population_scale(setting, params)[..., None] if setting.population else 1
+    inactive, active = by_age.transpose(1, 2, 0, 3) * scale
 
     seeded = active.at[WOMEN].set(0) * setting.seed_share * setting.share_aged(setting.seed_ages)[:, None]
     counts = {INACTIVE: inactive, SUSCEPTIBLE: active - seeded, NEWLY_INFECTED: seeded}
-    return jnp.stack([counts.get(name, jnp.zeros_like(active)) for name in NAMES], axis=-1)
+    return jnp.stack(
+        [counts.get(name, jnp.zeros_like(active)) for name in compartments(setting).names], axis=-1
+    )
 
 
 def _pool_shares(params: Params) -> Float[Array, " pool"]:
@@ -203,7 +267,15 @@ def _pool_shares(params: Params) -> Float[Array, " pool"]:
 
 def _for_each_group(values: Float[np.ndarray, "sex level year_of_age"] | None, setting: Setting) -> ArrayLike:
     """An optional input by sex, level and age, over (sex, age, activity, 1). It is 1 where the setting has none."""
-    return 1.0 if values is None else np.tile(setting.grouped(values).mT, 2)[..., None]
+    return 1.0 if values is None else _by_activity(setting.grouped(values))[..., None]
+
+
+def _by_activity(values: Float[np.ndarray, "sex level age"]) -> Float[np.ndarray, "sex age activity"]:
+    return np.tile(values.mT, 2)
+
+
+def _forcing(t: Time, params: Params, setting: Setting) -> Forcing:
+    return forcing_between(setting, params, None, jnp.asarray(t), jnp.asarray(t))
 
 
 def _with_exits(rates: Float[Array, "*group old new"]) -> Float[Array, "*group old new"]:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivjax.core.model import Model
+from hivjax.core.errors import InputError
+from hivjax.core.model import Model, Params, Request
 from hivjax.core.parameters import Interval
 from hivjax.models.activity import paper, scenarios
 from hivjax.models.activity.checks import check_parameters
@@ -19,6 +20,11 @@ from hivjax.models.activity.states import STATES
 from hivjax.models.activity.template import EXAMPLE, setting_template
 from hivjax.models.cases import Case, Presentation
 from hivjax.models.family import Family
+
+# A table's last coverage is held for at most this many years of data.
+LONGEST_HELD = 3.0
+# In points of coverage.
+NOTICED_SHORTFALL = 1.0
 
 
 class ActivityFamily(Family):
@@ -58,19 +64,63 @@ class ActivityFamily(Family):
         return paper.MEASURED_INCIDENCE if data == paper.COHORT else super().measured_incidence(data)
 
     def built_in_cases(self, model: ActivityModel) -> tuple[list[Case], list[str]]:
+        if model.setting.art:
+            return [], []
         per_act = model.setting.acts is not None
         return paper.cases(per_act), [paper.PER_ACT] * per_act
 
-    def case(self, model: Model, name: str, scenario: Any, comparator: str) -> Case:
+    def case(self, model: Any, name: str, scenario: Any, comparator: str) -> Case:
         case = super().case(model, name, scenario, comparator)
         return scenarios.with_art(model, case, scenario) if isinstance(scenario, ArtScenario) else case
 
-    def course_inputs(self, cases: Sequence[Case]) -> dict[str, np.ndarray]:
-        return scenarios.course_inputs(cases)
+    def course_inputs(self, model: ActivityModel, cases: Sequence[Case]) -> dict[str, np.ndarray]:
+        return scenarios.course_inputs(model.setting, cases)
 
-    def cases_begin(self, model: Model, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> float:
-        firsts = (course[0][0] for case in cases for course in case.courses.values() if course)
-        return min([bounds["art_year"][0], *firsts])
+    def cases_begin(self, model: Any, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> float:
+        changed = [case for case in cases if case.values or any(case.courses.values())]
+        if early := [
+            case for case in changed if case.start is not None and case.start < bounds["seed_year"][1]
+        ]:
+            raise InputError(
+                f"scenarios.{early[0].label}: from must not be before seed_year, {bounds['seed_year'][1]:g}."
+            )
+        firsts = [scenarios.first_change(model.setting, case) for case in changed]
+        # Without `from`, the parameters that a case sets are taken to matter once ART arrives.
+        branched = all(x.start is not None or (model.setting.programmes and not x.values) for x in changed)
+        return min(
+            [year for year in firsts if year is not None] + [bounds["art_year"][0]] * (not branched),
+            default=bounds["art_year"][0],
+        )
+
+    def run_span(
+        self, model: ActivityModel, params: Params, request: Request, horizon: float, resume: Any
+    ) -> Any:
+        return model.run_span(params, request, horizon, resume)
+
+    def counts_real_people(self, model: ActivityModel) -> bool:
+        return model.setting.population is not None
+
+    def check_data(self, model: ActivityModel, last_year: float) -> None:
+        for programme in model.setting.programmes:
+            if last_year > programme.table_ends + LONGEST_HELD:
+                raise InputError(
+                    f"programmes.{programme.name}: its table ends in {programme.table_ends:g}, and the data go on to "
+                    f"{last_year:g}. Add rows to it, or give [year, share] pairs, whose last share is held."
+                )
+
+    def run_findings(self, result: xr.Dataset) -> list[str]:
+        if "art_shortfall" not in result:
+            return []
+        found, shortfall = [], 100 * result["art_shortfall"].sel(sex=["male", "female"]).mean("member")
+        for label in result["case"].values if "case" in shortfall.dims else [None]:
+            own = shortfall if label is None else shortfall.sel(case=label)
+            if (years := own["time"].values[(abs(own) > NOTICED_SHORTFALL).any("sex").values]).size:
+                found.append(
+                    f"{f'In “{label}”, the' if label else 'The'} model misses the ART programme's coverage by up to "
+                    f"{float(abs(own).max()):.1f} points, in {len(years)} of the years from {years[0]:g} to {years[-1]:g}: "
+                    "people cannot start or stop ART that fast."
+                )
+        return found
 
     def case_coordinates(self, cases: Sequence[Case]) -> dict[str, tuple[list[float], str, str]]:
         rate, rise = (
@@ -84,7 +134,7 @@ class ActivityFamily(Family):
     def present(self, result: xr.Dataset) -> Presentation:
         is_paper = result.attrs["scenarios"] == self.built_in_scenarios
         return (paper.presentation() if is_paper else super().present(result))._replace(
-            title="ART scenarios",
+            title="Scenarios" if "cost" in result else "ART scenarios",
             columns={"case_art_rate": "art_rate", "case_partner_increase": "art_partner_increase"},
             sources={state.name: state.meaning for state in STATES},
         )

@@ -13,8 +13,9 @@ from jax import lax
 from jaxtyping import Array, Float
 
 from hivjax.core.model import Params
-from hivjax.models.activity.demography import OLDEST
+from hivjax.models.activity.demography import OLDEST, stable_shape
 from hivjax.models.activity.parameters import migration_parameters
+from hivjax.models.activity.schedules import along
 from hivjax.models.activity.setting import FIRST_YEAR, Setting
 from hivjax.models.turnover.adjacent import adjacent_rates
 
@@ -45,7 +46,41 @@ def epsilons(setting: Setting, params: Params) -> Float[Array, " #level *member"
 def debut_rates(setting: Setting, params: Params) -> Float[Array, "sex age *member"]:
     """ϑ, the yearly rate of becoming sexually active."""
     old_enough = 1.0 * (_by_member(np.arange(OLDEST), params) >= lax.stop_gradient(params["debut_age"]))
-    return jnp.tensordot(setting.averaging * setting.debut[:, None], old_enough, 1, precision="highest")
+    rates = jnp.tensordot(setting.averaging * setting.debut[:, None], old_enough, 1, precision="highest")
+    return rates * _by_sex(params, "{}_debut_factor")[:, None] if setting.age_patterns else rates
+
+
+def desire_by_age(setting: Setting, params: Params) -> Float[Array | np.ndarray, "sex age *member"]:
+    """The factor on desired partners in each age group."""
+    years = np.maximum(np.arange(OLDEST) + 1 - setting.decline_age, 0)
+    if not setting.age_patterns:
+        return _by_member(np.tile(setting.grouped((1 - setting.desire_decline) ** years), (2, 1)), params)
+    return _grouped_powers(setting, params, 1 - _by_sex(params, "{}_desire_decline"), years)
+
+
+def susceptibility_by_age(setting: Setting, params: Params) -> Float[Array, "sex age *member"]:
+    """With `age_patterns`, the factor on the force of infection. Its logarithm fades evenly from age 15 to 30."""
+    youth = np.clip((29.5 - np.arange(OLDEST)) / 15, 0, 1)
+    return _grouped_powers(setting, params, _by_sex(params, "young_{}_susceptibility"), youth)
+
+
+def population_scale(setting: Setting, params: Params) -> Float[Array, "sex age *member"]:
+    """The factor that takes the stable population at `seed_year` to the population table's.
+
+    Age groups that the table does not cover take the factor of the nearest one that it does.
+    """
+    assert setting.population
+    years, people, (youngest, oldest) = setting.population
+    covered = np.flatnonzero((setting.age_edges[:-1] >= youngest) & (setting.age_edges[1:] <= oldest + 1))
+    for_one_birth = stable_shape(setting.growth, setting.ageing, setting.grouped(setting.mortality))
+    for_one_birth *= [[setting.male_births], [1 - setting.male_births]]
+    births = (setting.grouped(people) / setting.ageing / for_one_birth)[
+        ..., np.arange(len(setting.ageing)).clip(*covered[[0, -1]])
+    ]
+    year = params["seed_year"]
+    return along(year, year, _by_member(years, params), _by_member(births, params))[0] / births_at_seeding(
+        setting, params
+    )
 
 
 def may_have_partners(setting: Setting, params: Params) -> Float[Array, " age *member"]:
@@ -55,6 +90,10 @@ def may_have_partners(setting: Setting, params: Params) -> Float[Array, " age *m
 
 def near_age_weights(setting: Setting, params: Params, gaps: np.ndarray) -> Float[Array, "..."]:
     """How much near-age partners favour each of `gaps`, the man's age less the woman's in years."""
+    if setting.age_patterns:
+        return jnp.exp(
+            -(((_by_member(gaps, params) - params["age_gap_mean"]) / params["age_gap_sd"]) ** 2) / 2
+        )
     widest, gaps = lax.stop_gradient(params["age_gap"]), _by_member(gaps, params)
     older = setting.older_man_share
     return (jnp.abs(gaps) <= widest) * jnp.where(gaps > 0, older / widest, (1 - older) / (widest + 1))
@@ -102,3 +141,15 @@ def power(base: Any, exponent: Any) -> Array:
 def _by_member(values: np.ndarray, params: Params) -> np.ndarray:
     """`values` with room for the member axis, if the parameters have one."""
     return values.reshape(values.shape + (1,) * jnp.ndim(params["theta"]))
+
+
+def _by_sex(params: Params, name: str) -> Float[Array, " sex *member"]:
+    return jnp.stack([params[name.format(sex)] for sex in ("male", "female")])
+
+
+def _grouped_powers(
+    setting: Setting, params: Params, base: Array, exponents: np.ndarray
+) -> Float[Array, "sex age *member"]:
+    """Each sex's `base` to the power given for each year of age, averaged over each age group."""
+    by_year = jnp.exp(jnp.log(base)[:, None] * _by_member(exponents, params))
+    return jnp.einsum("ay,sy...->sa...", setting.averaging, by_year, precision="highest")

@@ -17,11 +17,12 @@ from hivjax.core.parameters import Interval
 from hivjax.models.activity import rules, schedules
 from hivjax.models.activity.assumptions import ASSUMPTIONS
 from hivjax.models.activity.fast.rates import Structure
-from hivjax.models.activity.fast.run import run_batch
+from hivjax.models.activity.fast.run import Carried, run_batch
 from hivjax.models.activity.parameters import activity_space, migration_parameters
-from hivjax.models.activity.quantities import QUANTITIES
+from hivjax.models.activity.programmes import FASTEST_START
+from hivjax.models.activity.quantities import quantities_of
 from hivjax.models.activity.setting import FIRST_YEAR, Setting
-from hivjax.models.activity.states import INFECTED, NAMES, POOLS
+from hivjax.models.activity.states import POOLS, compartments
 
 # At this step, 99% of draws from Table S1's ranges are within 0.15 points of prevalence.
 LONGEST_SCREENING_STEP = 0.6
@@ -31,7 +32,6 @@ class ActivityModel(Model):
     """Shafer et al. 2014, in a `Setting`."""
 
     name = "activity"
-    quantities = QUANTITIES
     times = (FIRST_YEAR, 2025.0)
     last_time = 2500.0
     step = 0.125
@@ -39,19 +39,27 @@ class ActivityModel(Model):
     fit_before = 2005.0
     assumptions = ASSUMPTIONS
     muting_start = "art_year"
+    error_parameter = "model_error"
     block = 32
     gradient_block = 8
 
     def __init__(self, setting: Setting | None = None) -> None:
         self.setting = setting = setting or Setting()
-        self.space = activity_space(setting)
+        self.space, self.quantities, table = (
+            activity_space(setting),
+            quantities_of(setting),
+            compartments(setting),
+        )
+        if setting.population:
+            self.last_time = float(setting.population.years[-1])
+            self.times = (FIRST_YEAR, min(self.times[1], self.last_time))
         self.ages = (0, math.ceil(setting.age_edges[-1]) - 1)
-        self.mutable_by = {"sex": SEXES[:2], "group": (*setting.levels, *POOLS), "source": INFECTED}
+        self.mutable_by = {"sex": SEXES[:2], "group": (*setting.levels, *POOLS), "source": table.infected}
         self.state_axes = {
             "sex": SEXES[:2],
             "age": tuple(setting.age_edges[:-1].tolist()),
             "activity": (*setting.levels, *(f"{level}+{POOLS[1]}" for level in setting.levels)),
-            "stage": NAMES,
+            "stage": table.names,
         }
         self._stays = [f"{level}_years" for level in setting.levels[1:]]
         self._moves = migration_parameters(setting.levels)
@@ -68,6 +76,7 @@ class ActivityModel(Model):
         fastest = 2 * setting.ageing.max() + 1 / min(setting.stage_years) + changing_level.max()
         fastest += setting.grouped(setting.mortality).max() + bounds["hiv_mortality"][1]
         fastest += bounds["cross_gen_exit"][1] + max((1 / bounds[name][0] for name in self._stays), default=0)
+        fastest += FASTEST_START if setting.art else 0
         return min(LONGEST_SCREENING_STEP, max(math.floor(100 * STABILITY_LIMIT / fastest), 1) / 100)
 
     def run(self, params: Params, request: Request) -> Run:
@@ -75,16 +84,24 @@ class ActivityModel(Model):
         return jax.tree.map(lambda x: x[0], self.run_batch(batch, request))
 
     def run_batch(self, params: Params, request: Request) -> Run:
+        return self.run_span(params, request, request.times[-1])[0]
+
+    def run_span(
+        self, params: Params, request: Request, horizon: float, resume: tuple[float, Carried] | None = None
+    ) -> tuple[Run, Carried]:
+        """Run part of the way to `horizon`, from seeding or from the (year, state) at which another part ended."""
         params = self.space.completed(params, schedules.NAMES)
         bounds = {name: p.limits for name, p in self.space.items()} | {"seed_year": (FIRST_YEAR, math.inf)}
         bounds |= {name: (low, high) for name, low, high in request.bounds}
-        structure = self.structure(bounds, request.times[-1], scheduled=schedules.YEARS in params)
+        structure = self.structure(bounds, horizon, scheduled=schedules.YEARS in params)
         earliest = bounds["seed_year"][0]
-        values, status = run_batch(self.setting, params, request, structure, earliest)
-        rejected = (rules.violation(self.setting, params, structure.turnover) > 0) | (
-            params["seed_year"] < earliest
+        (values, status), state = run_batch(
+            self.setting, params, request, structure, *(resume or (earliest, None))
         )
-        return Run(values, jnp.where(rejected, Status.REJECTED.value, status))
+        broken = rules.violation(self.setting, params, structure.turnover) > 0
+        return Run(
+            values, jnp.where(broken | (params["seed_year"] < earliest), Status.REJECTED.value, status)
+        ), state
 
     def structure(self, bounds: Mapping[str, Interval], until: float, scheduled: bool = False) -> Structure:
         """What the fast kernel must carry to run any parameters within `bounds` up to the year `until`."""
@@ -92,8 +109,9 @@ class ActivityModel(Model):
         youngest = min(
             bounds["debut_age"][0], np.flatnonzero(setting.fertility)[0], setting.cross_gen_exit_age
         )
+        children = min(int((setting.age_edges[1:] <= youngest).sum()), len(setting.ageing) - 1)
         return Structure(
-            children=min(int((setting.age_edges[1:] <= youngest).sum()), len(setting.ageing) - 1),
+            children=setting.entry_group if setting.population else children,
             widest_gap=int(bounds["age_gap"][1]),
             art=scheduled or (bounds["art_rate"][1] > 0 and bounds["art_year"][0] <= until),
             turnover=any(math.isfinite(bounds[name][0]) for name in self._stays),
@@ -116,6 +134,13 @@ class ActivityModel(Model):
     def violation(self, params: Params) -> Float[Array, ""]:
         return rules.violation(self.setting, self.space.completed(params), bool(self._stays))
 
+    def check_time(self, time: float) -> None:
+        if self.setting.population and time > self.last_time:
+            raise InputError(
+                f"year {time:g} is after the population table ends, in {self.last_time:g}. Extend it."
+            )
+        super().check_time(time)
+
     def check_series(self, series: Series) -> None:
         groups = self.mutable_by["group"]
         if series.group not in ("all", *groups):
@@ -128,6 +153,14 @@ class ActivityModel(Model):
         rules.check_bounds(self.setting, bounds)
 
     def inputs(self) -> Any:
-        # Stored sweeps hold a digest of this, in which states go by their numbers.
-        numbered = {tuple(map(NAMES.index, move)): rate for move, rate in self.setting.transitions.items()}
-        return asdict(self.setting) | {"transitions": numbered}
+        # Stored sweeps hold a digest of this, in which states go by their numbers and what is off is left out.
+        setting, names = self.setting, compartments(self.setting).names
+        return asdict(setting) | {
+            "transitions": {
+                tuple(map(names.index, move)): rate for move, rate in setting.transitions.items()
+            },
+            "age_patterns": setting.age_patterns or None,
+            # Costs play no part in a calibration.
+            "programmes": [programme._replace(unit_cost=0, table_ends=0) for programme in setting.programmes],
+            "discount_rate": None,
+        }

@@ -3,16 +3,20 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
 
 from hivjax.core.parameters import Parameter, Space
+from hivjax.core.priors import Prior
 from hivjax.models.activity.setting import Setting
 
 _SHARE, _YEAR = (0.0, 1.0), (1000.0, 3000.0)
 _RATE = "1/year"
+_SEXES = ("male", "female")
 
 # fmt: off
 _HIV = (
     Parameter("hiv_mortality", 0.065, (0.04, 0.10), "excess death rate in stages 1-3", units=_RATE),
+    Parameter("stage3_extra_mortality", 0, (0, 0.1), "more such deaths in stage 3", units=_RATE, swept=False),
     Parameter("aids_mortality", 1.29, (0.7, 1.3), "excess death rate in stage 4", units=_RATE),
     Parameter("transmission", 0.067, (0.01, 0.08), "probability in a partnership, man to woman, stage 2",
               limits=_SHARE, fitted=True),
@@ -52,7 +56,36 @@ _ART = (
     Parameter("art_partner_increase", 0, (0, 0.5), "relative rise in desired partners that comes with ART",
               limits=(-1, math.inf), swept=False),
 )
+_MODEL_ERROR = Parameter("model_error", 0, (0.01, 0.6), "SD of the model's own error in each row's logit", swept=False)
+# These replace `art_transmission` and `art_rate` where ART follows a programme.
+_ART_PROGRAMME = tuple(replace(p, swept=False) for p in (
+    Parameter("art_infectiousness", 0.08, (0.04, 0.25), "transmission on ART over stage 2", limits=_SHARE),
+    Parameter("art_mortality", 0.007, (0.002, 0.02), "excess death rate when stable on ART", units=_RATE),
+    Parameter("art_stop_rate", 0.08, (0.02, 0.2), "rate of stopping ART", units=_RATE),
+    Parameter("art_return_rate", 0.45, (0.1, 1), "rate of returning to ART unprompted", units=_RATE),
+    Parameter("stopped_progression", 0.5, (0.2, 1), "rate of reaching stage 3 after stopping ART", units=_RATE),
+    Parameter("art_weight_stage1", 0.05, (0.01, 0.3), "weight of stage 1 among those who start ART"),
+    Parameter("art_weight_stage2", 0.3, (0.1, 1), "the same for stage 2"),
+    Parameter("art_weight_stage3", 1, (0.5, 2), "the same for stage 3"),
+    Parameter("art_weight_stage4", 2, (1, 4), "the same for stage 4"),
+    Parameter("art_weight_stopped", 1, (0.3, 3), "the same for those who have stopped"),
+))
+# With `age_patterns`, the first two replace `age_gap`, and the declines replace the setting's `desire_decline`.
+_AGE_PATTERNS = (
+    Parameter("age_gap_mean", 4, (0, 10), "mean years by which a near-age man is the older", units="year",
+              limits=(-30, 30)),
+    Parameter("age_gap_sd", 4, (1.5, 10), "standard deviation of that gap", units="year", limits=(0.5, 30)),
+    *(Parameter(f"{sex}_debut_factor", 1, (0.4, 5), f"factor on the rates of debut, {sex}") for sex in _SEXES),
+    *(Parameter(f"{sex}_desire_decline", 0.03, (0, 0.12), f"fall in partners with each year of age, {sex}",
+                limits=(0, 0.99)) for sex in _SEXES),
+    *(Parameter(f"young_{sex}_susceptibility", 1, (0.2, 4), f"factor on a {sex}'s risk at 15, fading to 1 at 30",
+                limits=(0.001, 100)) for sex in _SEXES),
+)
 # fmt: on
+# The default efficacy of each kind of prevention. That of PrEP is for tablets.
+EFFICACY = {"circumcision": 0.6, "condoms": 0.8, "prep": 0.65}
+# Over five years, desired partners change by a log-normal factor with this standard deviation.
+KNOT_SD = 0.2
 
 # Default and range of each level's parameters. Levels of other names take their values from the config file.
 _LEVELS = {
@@ -114,4 +147,35 @@ def activity_space(setting: Setting) -> Space:
             behaviour += [replace(p, name=f"epsilon_{level}") for level in setting.levels]
         else:
             behaviour.append(p)
-    return Space([*_HIV, *levels, *behaviour, *_ART])
+    space = Space([*_HIV, *levels, *behaviour, *_ART, _MODEL_ERROR, *_optional(setting)])
+    replaced = {"age_gap": "age_gap_mean"} if setting.age_patterns else {}
+    if setting.art:
+        replaced |= {"art_transmission": "art_infectiousness", "art_rate": "the ART programme"}
+    unused = (
+        replace(space[n], range=None, swept=False, meaning=f"unused: {by} replaces it")
+        for n, by in replaced.items()
+    )
+    return Space([*space.values(), *unused])
+
+
+def _optional(setting: Setting) -> Iterator[Parameter]:
+    """The parameters that a setting has only if it asks for them."""
+    yield from _AGE_PATTERNS if setting.age_patterns else ()
+    for before, year in pairwise(setting.knots):
+        sd = KNOT_SD * math.sqrt((year - before) / 5)
+        meaning, span = (
+            f"desired partners in {year} over those in {before}",
+            (math.exp(-4 * sd), math.exp(4 * sd)),
+        )
+        yield Parameter(f"partner_change_{year}", 1, span, meaning, prior=Prior(log=True, normal=(0, sd)))
+    yield from _ART_PROGRAMME if setting.art else ()
+    for programme in (programme for programme in setting.programmes if programme.kind in EFFICACY):
+        meaning = f"share by which {programme.name} lowers a user's risk"
+        yield Parameter(
+            f"{programme.name}_efficacy",
+            EFFICACY[programme.kind],
+            (0, 1),
+            meaning,
+            limits=_SHARE,
+            swept=False,
+        )

@@ -1,34 +1,57 @@
 """What the activity model reports. Each quantity is a count of people or events, or the ratio of two."""
 
-from typing import Any
-
 from hivjax.core.model import SEXES, Quantity, Series
-from hivjax.models.activity.states import INFECTED
+from hivjax.models.activity.setting import Setting
+from hivjax.models.activity.states import compartments
 
 USUAL_AGES = (15, 54)
+PERSON_YEARS = "_person_years"
 
-_COUNT: dict[str, Any] = {
-    "units": "people, from 1,000,000 in 1970",
-    "by": "sex",
-    "labels": SEXES,
-    "routine": False,
-}
-QUANTITIES = {
-    "prevalence": Quantity("HIV prevalence", "1", "sex", SEXES),
-    "incidence": Quantity("HIV incidence", "1/year", "sex", SEXES),
-    "art_coverage": Quantity("share of people with HIV who are on ART", "1", "sex", SEXES),
-    "attribution": Quantity("share of new infections by the partner's state", "1", "source", INFECTED),
-    "population": Quantity("population", **_COUNT),
-    "in_need_of_art": Quantity("people on ART or eligible for it", **_COUNT),
-    "cumulative_infections": Quantity("infections so far", **_COUNT),
-    "cumulative_hiv_deaths": Quantity("HIV deaths so far", **_COUNT),
-}
-CUMULATIVE = ("cumulative_infections", "cumulative_hiv_deaths")
+
+def quantities_of(setting: Setting) -> dict[str, Quantity]:
+    whose = "" if setting.population else ", from 1,000,000 in 1970"
+
+    def count(meaning: str, units: str = "people") -> Quantity:
+        return Quantity(meaning, units + whose, "sex", SEXES, routine=False)
+
+    sources = compartments(setting).infected
+    quantities = {
+        "prevalence": Quantity("HIV prevalence", "1", "sex", SEXES),
+        "incidence": Quantity("HIV incidence", "1/year", "sex", SEXES),
+        "art_coverage": Quantity("share of people with HIV who are on ART", "1", "sex", SEXES),
+        "attribution": Quantity("share of new infections by the partner's state", "1", "source", sources),
+        "population": count("population"),
+        "in_need_of_art": count("people on ART or eligible for it"),
+        "cumulative_infections": count("infections so far"),
+        "cumulative_hiv_deaths": count("HIV deaths so far"),
+    }
+    if setting.art:
+        quantities["art_shortfall"] = Quantity(
+            "the ART programme's coverage less that reached", "1", "sex", SEXES
+        )
+    if setting.programmes:
+        quantities |= {
+            "on_art": count("people on ART"),
+            "cumulative_dalys": count("DALYs from HIV so far", "year"),
+            "cumulative_cost": count("the programmes' cost so far", "US$"),
+            **{
+                x.name + PERSON_YEARS: count(f"person-years of {x.name} so far", "year")
+                for x in setting.programmes
+            },
+        }
+    return quantities
+
+
+def is_running_total(name: str) -> bool:
+    return name.startswith("cumulative_") or name.endswith(PERSON_YEARS)
+
+
 # Each share is one count over another. Attribution's upper count is named by its source.
 RATIOS = {
     "prevalence": ("infected", "population"),
     "incidence": ("infections", "uninfected"),
     "art_coverage": ("on_art", "infected"),
+    "art_shortfall": ("short_of_art", "infected"),
     "attribution": ("infections", "infections"),
 }
 

@@ -14,7 +14,7 @@ from hivjax.core.model import Params
 from hivjax.core.parameters import Interval
 from hivjax.models.activity.inputs import level_shares, turnover_rates
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import STATES
+from hivjax.models.activity.states import compartments
 
 # The probabilities of transmission are linear in each of these, so their extremes lie at corners.
 _TRANSMISSION = (
@@ -30,7 +30,7 @@ _TRANSMISSION = (
 def _probabilities(setting: Setting, params: Mapping) -> list:
     """Each infected state's probabilities of transmission, to the most susceptible of each sex."""
     factors = (1, 1) if setting.susceptibility is None else setting.susceptibility.max((1, 2))
-    pairs = (state.transmission(params) for state in STATES if state.transmission)
+    pairs = (state.transmission(params) for state in compartments(setting).states if state.transmission)
     return [probability * factor for pair in pairs for probability, factor in zip(pair, factors, strict=True)]
 
 
@@ -63,6 +63,14 @@ def check_bounds(setting: Setting, bounds: Mapping[str, Interval]) -> None:
     if probabilities.min() < 0:
         raise InputError("stage4_position gives stage 4 a negative probability of transmission; lower it.")
     check_turnover(setting.levels, bounds)
+    if setting.art and bounds["art_rate"][1] > 0:
+        raise InputError(
+            "art_rate must be 0 where ART follows a programme. Change the programme's coverage instead."
+        )
+    if setting.population and bounds["debut_age"][0] < (entry := setting.age_edges[setting.entry_group]):
+        raise InputError(
+            f"debut_age must be at least {entry:g}, the age from which the population table is followed."
+        )
 
 
 def check_turnover(levels: tuple[str, ...], bounds: Mapping[str, Interval]) -> list[str]:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import Float
@@ -24,9 +25,45 @@ FEMALE_DEBUT = {0: 0.023, 16: 0.138, 20: 0.253, 25: 0.184, 29: 0.161}
 LIFE_EXPECTANCY = (66.0, 69.0)
 # Counts are for a population of this size in this year, where trajectories begin.
 POPULATION, FIRST_YEAR = 1e6, 1970.0
+# A population table governs the inflow at this age, or at the edge of an age group just below it.
+ENTRY_AGE = 10
+# Old people's death rates rise by about this share with each year of age.
+GOMPERTZ = 0.09
 
 BySexAndYear = Float[np.ndarray, "sex year_of_age"]
 ByGroupAndYear = Float[np.ndarray, "sex level year_of_age"]
+
+
+# (year, value) pairs, joined by straight lines. A repeated year makes a jump.
+Points = tuple[tuple[float, float], ...]
+
+
+class Programme(NamedTuple):
+    """Treatment or prevention, for those of one `sex`, `level` and inclusive `ages`.
+
+    Attributes:
+        kind: "art", "circumcision", "prep" or "condoms".
+        coverage: For men and for women, held before the first year and after the last.
+        unit_cost: For a year of one person, or for one circumcision.
+        table_ends: The last year of the file that its coverage came from, if it did.
+    """
+
+    name: str
+    kind: str
+    coverage: tuple[Points, Points]
+    sex: str = "both"
+    level: str = "all"
+    ages: Interval = (15, OLDEST)
+    unit_cost: float = 0.0
+    table_ends: float = np.inf
+
+
+class PopulationTable(NamedTuple):
+    """People by single years of age, from the youngest to the oldest of `ages`."""
+
+    years: Float[np.ndarray, " year"]
+    people: Float[np.ndarray, "year sex year_of_age"]
+    ages: tuple[int, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +81,10 @@ class Setting:
         susceptibility: A factor on the probability of being infected.
         age_preference: For men and for women, the weights that each age group gives to partners' age groups.
             It replaces the near-age kernel.
+        age_patterns: Whether parameters set the patterns by age of debut, partners, susceptibility and age gaps.
+        knots: The years between which everyone's desired partners change along straight lines.
+        population: Where given, the starting population and those who come of age follow it.
+        discount_rate: For the years of life that a death takes away.
     """
 
     age_edges: Float[np.ndarray, " edge"] = field(default_factory=lambda: np.arange(71.0))
@@ -71,6 +112,36 @@ class Setting:
     acts: ByGroupAndYear | None = None
     susceptibility: ByGroupAndYear | None = None
     age_preference: Float[np.ndarray, "sex age partner_age"] | None = None
+    age_patterns: bool = False
+    knots: tuple[int, ...] = ()
+    population: PopulationTable | None = None
+    programmes: tuple[Programme, ...] = ()
+    discount_rate: float = 0.03
+
+    @cached_property
+    def art(self) -> Programme | None:
+        """The programme that ART follows, if there is one."""
+        return next((programme for programme in self.programmes if programme.kind == "art"), None)
+
+    @cached_property
+    def entry_group(self) -> int:
+        """The age group whose inflow follows the population table."""
+        return int(np.searchsorted(self.age_edges, ENTRY_AGE, side="right")) - 1
+
+    @cached_property
+    def years_left(self) -> Float[np.ndarray, "sex age"]:
+        """The discounted life expectancy without HIV, at the middle of each year of age, averaged over each group."""
+        # Rates past the model's ages may not have been given, so the last one within them is carried on.
+        last = int(self.age_edges[-1]) - 1
+        ages = np.arange(OLDEST)
+        hazard = self.mortality[:, np.minimum(ages, last)] * np.exp(GOMPERTZ * np.maximum(ages - last, 0))
+        decay = np.maximum(hazard + self.discount_rate, 1e-9)
+        left = np.zeros((2, OLDEST + 1))
+        for age in reversed(range(OLDEST)):
+            left[:, age] = (
+                -np.expm1(-decay[:, age]) / decay[:, age] + np.exp(-decay[:, age]) * left[:, age + 1]
+            )
+        return self.grouped((left[:, 1:] + left[:, :-1]) / 2)
 
     @cached_property
     def ageing(self) -> Float[np.ndarray, " age"]:
@@ -93,12 +164,6 @@ class Setting:
         """Births a year in `FIRST_YEAR`, when the stable population numbers `POPULATION`."""
         men, women = stable_shape(self.growth, self.ageing, self.grouped(self.mortality)).sum(1)
         return POPULATION / (self.male_births * men + (1 - self.male_births) * women)
-
-    @cached_property
-    def desire_by_age(self) -> Float[np.ndarray, " age"]:
-        """The factor on desired partners in each age group."""
-        years_of_decline = np.maximum(np.arange(OLDEST) + 1 - self.decline_age, 0)
-        return self.grouped((1 - self.desire_decline) ** years_of_decline)
 
     def grouped(self, values: Float[np.ndarray, "*batch year_of_age"]) -> Float[np.ndarray, "*batch age"]:
         """Values for single years of age, averaged over each age group."""

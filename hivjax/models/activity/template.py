@@ -2,7 +2,7 @@
 
 from hivjax.config.toml import as_number
 from hivjax.models.activity.setting import LIFE_EXPECTANCY, Setting
-from hivjax.models.activity.states import INFECTED
+from hivjax.models.activity.states import compartments
 from hivjax.models.activity.varying import as_toml
 
 EXAMPLE = """\
@@ -16,6 +16,10 @@ EXAMPLE = """\
 # art_rate = [[2004, 0.1], [2014, 0.9]]     # or by sex: { male = [...], female = [...] }
 # partner_factor = [[2010, 1], [2015, 1.2]] # on everyone's desired partners
 # set = { art_first_stage = 1 }             # any other parameters
+#
+# [scenarios."riskier"]
+# from = 2015                               # the sets' own history until then
+# set = { transmission = 0.07 }             # also coverage = { NAME = ... } and scale = { NAME = ... }
 #
 # [impact]
 # comparator = "late start"                 # by default "baseline", the parameter sets unchanged
@@ -44,6 +48,8 @@ exit_age = {as_number(usual.age_edges[-1])}
 # Births a year to a woman, by age, and the share of them that are boys.
 fertility = {as_toml(usual.fertility)}
 male_births = {as_number(usual.male_births)}
+# People by year, sex and age, as the UN publishes them. Those who come of age then follow it.
+# table = "population.csv"
 
 [mortality]
 # Deaths from causes other than HIV. Give one of life_expectancy (at birth), rates and file.
@@ -65,6 +71,10 @@ debut.female = {as_toml(usual.debut[1])}
 # Desired partners fall by this share with each year of age, from decline_age.
 desire_decline = {as_number(usual.desire_decline)}
 decline_age = {usual.decline_age}
+# With true, parameters set the age gap, debut, the fall in partners and the risk of the young, by sex.
+age_patterns = false
+# Everyone's desired partners change along straight lines between these years, by parameters.
+# knots = [1990, 1995, 2000, 2005]
 
 [mixing]
 # With true, each level has its own epsilon, such as epsilon_high.
@@ -101,9 +111,17 @@ ages = [{", ".join(map(as_number, usual.seed_ages))}]
 # to = "mid"
 # rate = {{ 25 = 0.1 }}
 
-# More moves between the infected states: {", ".join(INFECTED)}.
+# More moves between the infected states: {", ".join(compartments(usual).infected)}.
 # [[transitions]]
 # from = "art_stable"
 # to = "stage3"
 # rate = 0.05
+
+# Programmes: art, circumcision, prep or condoms. Coverage is a table's file, [year, share] pairs, or either by sex.
+# [programmes.young_women]
+# kind = "prep"
+# who = {{ sex = "female", ages = [15, 24] }}
+# coverage = [[2020, 0], [2025, 0.1]]
+# efficacy = 0.96
+# unit_cost = 120
 """

@@ -6,7 +6,9 @@ import jax.numpy as jnp
 from jax import lax
 from jaxtyping import Array, Float
 
-from hivjax._xla.fusion import broadcast, gradient_stored, shifted, stored, summed, tiled, total
+from hivjax._xla.fusion import broadcast, gradient_stored, shifted, stored, summed, total
+from hivjax.core.model import Params
+from hivjax.models.activity import programmes
 from hivjax.models.activity.fast.rates import (
     CROSS_GENERATIONAL,
     NEAR_AGE,
@@ -15,8 +17,10 @@ from hivjax.models.activity.fast.rates import (
     Input,
     Rates,
     by_pool,
+    on_cells,
 )
 from hivjax.models.activity.schedules import Forcing
+from hivjax.models.activity.setting import Setting
 from hivjax.models.activity.states import INACTIVE, NEWLY_INFECTED, SUSCEPTIBLE
 
 LEVEL_AXIS = -3
@@ -60,7 +64,7 @@ def derivative(
     leaving = {name: rate if name == INACTIVE else broadcast(rate, like) for name, rate in exits.items()}
     pool_exit = broadcast(rates.pool_exit, like[:1])
     migration = {by: broadcast(rate, like) for by, rate in rates.migration.items()}
-    art_rate = tiled(by_pool(forcing.art_rate)[:, None, None], like)
+    art_rate = on_cells(forcing.art_rate, like)
     starting_art = {move: broadcast(eligible * art_rate, like) for move, eligible in rates.art_flows.items()}
 
     def rate_of_change(infections: Mapping[str, Cells], counts: Counts) -> Counts:
@@ -71,7 +75,8 @@ def derivative(
         # Line 1: ageing and deaths, with every other exit.
         people = counts.people
         change = {name: layout.older(rates.ageing * n) - leaving[name] * n for name, n in people.items()}
-        coming_of_age = stored(by_pool(ageing_in[:, None, -1:]) * rates.born * youngest)
+        entering = ageing_in[:, -1] if forcing.coming_of_age is None else forcing.coming_of_age
+        coming_of_age = stored(by_pool(entering[:, None, None]) * rates.born * youngest)
         change[INACTIVE] += layout.pad(coming_of_age, 0, layout.count(like) - 1)
         # Line 2: arrivals from the other pool and from other levels.
         for name, n in people.items():
@@ -97,3 +102,29 @@ def derivative(
         return Counts(children, change)
 
     return rate_of_change
+
+
+def steered_art(
+    setting: Setting, params: Params, rates: Rates, forcing: Forcing, counts: Counts, change: Counts
+) -> Counts:
+    """`change`, with the starts and stops that keep an ART programme's coverage on its path."""
+    assert setting.art and forcing.coverage is not None and forcing.coverage_slope is not None
+    at, people = setting.programmes.index(setting.art), counts.people
+
+    def by_sex(cells: Cells) -> Float[Array, "sex member"]:
+        by_age = stored(summed(rates.reach[at] * cells, LEVEL_AXIS))[:, 0]
+        men, *women = rates.layout.unpack(by_age).sum(-2)
+        return jnp.stack([men, total(women)])
+
+    changes = dict(change.people) | stored({name: change.people[name] for name in rates.hazard})
+    measured, changing = ({name: by_sex(x[name]) for name in rates.hazard} for x in (people, changes))
+    steered = programmes.steered_rates(
+        setting, params, measured, changing, forcing.coverage[at], forcing.coverage_slope[at]
+    )
+    for flow, rate in steered.items():
+        moving = (
+            broadcast(on_cells(stored(rate), people[flow.source]), people[flow.source]) * people[flow.source]
+        )
+        changes[flow.source] -= moving
+        changes[flow.target] += moving
+    return change._replace(people=changes)

@@ -22,7 +22,7 @@ from hivjax._xla.linear import linear
 from hivjax.core.integrator import not_below_zero
 from hivjax.models.activity.fast.dynamics import LEVEL_AXIS
 from hivjax.models.activity.fast.mixing import Kernel
-from hivjax.models.activity.fast.rates import Cells, Counts, Input, Rate, Rates, by_pool
+from hivjax.models.activity.fast.rates import Cells, Counts, Input, Rate, Rates, by_pool, on_cells
 from hivjax.models.activity.inputs import power
 from hivjax.models.activity.schedules import Forcing
 
@@ -160,6 +160,12 @@ def hazard_by_source(
     return rates.acts * hazard * partners_met(rates, markets, carriers)
 
 
+def users(rates: Rates, forcing: Forcing, programme: int) -> Input:
+    """The share of each group that the programme at this place among the programmes covers."""
+    assert forcing.coverage is not None
+    return on_cells(forcing.coverage[programme], rates.desired) * rates.reach[programme]
+
+
 def infections(
     rates: Rates, contacts: Contacts, forcing: Forcing, offered: Cells
 ) -> Callable[[Counts], dict[str, Cells]]:
@@ -170,6 +176,11 @@ def infections(
         for name, weight in (_unmuted(rates, forcing, contacts.weights) if contacts.weights else {}).items()
     }
 
+    at_risk = rates.at_risk
+    for at, efficacy in rates.efficacy.items():
+        at_risk = at_risk * (1 - efficacy * users(rates, forcing, at))
+    at_risk = at_risk if isinstance(at_risk, float) else broadcast(stored(at_risk), offered)
+
     def infected(counts: Counts) -> dict[str, Cells]:
         if weights:
             # Where the risk depends on the partner alone, states are summed before mixing and not after.
@@ -177,7 +188,10 @@ def infections(
             force = _risk(rates.acts * partners_met(rates, markets, carriers))
         else:
             force = _risk(hazard_by_source(rates, forcing, markets, counts).sum(0))
-        return {name: force * counts.people[name] * factor for name, factor in rates.susceptibility.items()}
+        return {
+            name: force * at_risk * counts.people[name] * factor
+            for name, factor in rates.susceptibility.items()
+        }
 
     return infected
 

@@ -21,6 +21,9 @@ from hivjax.models.activity.fast.layout import PLAIN, ByAge, Layout
 from hivjax.models.activity.inputs import may_have_partners, near_age_weights, power
 from hivjax.models.activity.setting import Setting
 
+# With no more age groups than this, a matrix product is quicker than going through single years of age.
+MOST_DENSE_AGES = 30
+
 
 def _sparse_product(matrix: Float[np.ndarray, "new old"], x: ByAge) -> ByAge:
     """A product over the age axis, as a short sum of picked rows, for a matrix with few entries in each row."""
@@ -161,13 +164,20 @@ def age_mixing(setting: Setting, params: Params, children: int, widest_gap: int)
     """The mixing of the near-age pool and of the cross-generational one, for the age groups after `children`."""
     edges, theta = setting.age_edges[children:], params["theta"]
     active = may_have_partners(setting, params)[children:]
-    near: Kernel = Band(
-        near_age_weights(setting, params, np.arange(-widest_gap, widest_gap + 1)), -widest_gap
-    )
+    single_years = np.array_equal(edges, np.floor(edges[0]) + np.arange(len(edges)))
+    years = overlap(edges)[:, math.floor(edges[0]) : math.ceil(edges[-1])]
+    gaps = np.arange(-widest_gap, widest_gap + 1)
+    near: Kernel = Band(near_age_weights(setting, params, gaps), -widest_gap)
     far: Kernel = Window(setting.cross_gen_gap, 1)
-    if not np.array_equal(edges, np.floor(edges[0]) + np.arange(len(edges))):
-        years = overlap(edges)[:, math.floor(edges[0]) : math.ceil(edges[-1])]
+    if not single_years:
         near, far = Regrouped(near, years), Regrouped(far, years)
+    if setting.age_patterns or len(active) <= MOST_DENSE_AGES:
+        # How many pairs of single years in two age groups lie each gap apart.
+        gaps = np.arange(1 - years.shape[1], years.shape[1])
+        pairs = np.stack([years @ np.eye(years.shape[1], k=gap) @ years.T for gap in gaps.tolist()], axis=-1)
+        near = Dense(jnp.matmul(pairs, near_age_weights(setting, params, gaps), precision="highest"))
+        if len(active) <= MOST_DENSE_AGES:
+            far = Dense(jnp.asarray(pairs @ ((gaps >= 1) & (gaps <= setting.cross_gen_gap))[:, None]))
 
     def scaled(kernel: Kernel, men: Kernel, women: Kernel, his_part: Array) -> AgeMixing:
         """Rescale each sex's preferences to sum to 1 over the ages that are active."""

@@ -7,24 +7,64 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hivjax._xla.fusion import total
+from hivjax.core.integrator import not_below_zero
 from hivjax.models.activity.fast import infection
-from hivjax.models.activity.fast.rates import Cells, Counts, Rate, Rates, by_pool
+from hivjax.models.activity.fast.rates import SEX_OF_POOL, Cells, Counts, Rate, Rates, by_pool, on_cells
 from hivjax.models.activity.fast.selection import Weights
+from hivjax.models.activity.quantities import PERSON_YEARS
 from hivjax.models.activity.schedules import Forcing
-from hivjax.models.activity.states import INACTIVE, INFECTED, NAMES, ON_ART, SUSCEPTIBLE
+from hivjax.models.activity.setting import Setting
+from hivjax.models.activity.states import INACTIVE, SUSCEPTIBLE, compartments
 
 # The running totals that are integrated beside the people, by their quantity's name.
 Tallies = dict[str, Cells]
 
 
-def tally_rate(name: str, rates: Rates, infections: Mapping[str, Cells], counts: Counts) -> Cells:
+def tally_rate(
+    name: str,
+    setting: Setting,
+    rates: Rates,
+    forcing: Forcing,
+    infections: Mapping[str, Cells],
+    counts: Counts,
+) -> Cells:
     """The yearly flow that a running total adds up."""
+    people, table = counts.people, compartments(setting)
     if name == "cumulative_infections":
         return total(infections.values())
-    return total(rates.excess_mortality[state] * counts.people[state] for state in rates.hazard)
+    if name in ("cumulative_hiv_deaths", "cumulative_dalys"):
+        deaths = total(rates.excess_mortality[state] * people[state] for state in rates.hazard)
+        if name == "cumulative_hiv_deaths":
+            return deaths
+        years_left = jnp.asarray(setting.years_left[SEX_OF_POOL, None, counts.children.shape[1] :, None])
+        disabled = (
+            state.disability * people[state.name] for state in table.states if state.name in rates.hazard
+        )
+        return total([deaths * rates.layout.pack(years_left), *disabled])
+
+    def person_years(at: int) -> Cells:
+        if at not in rates.efficacy:
+            return total(people[state] for state in table.on_art)
+        return infection.users(rates, forcing, at) * total(people[state] for state in rates.susceptibility)
+
+    def bought(at: int) -> Cells:
+        if setting.programmes[at].kind != "circumcision":
+            return person_years(at)
+        # It is bought once: for the rise in coverage, and for the covered share of those who age into its ages.
+        assert forcing.coverage is not None and forcing.coverage_slope is not None
+        men = total([people[INACTIVE] * rates.levels, *(people[state] for state in rates.desire)])
+        reach = rates.reach[at] * jnp.ones_like(men)
+        entering = rates.layout.older(rates.ageing * men) * not_below_zero(reach - rates.layout.older(reach))
+        rise = on_cells(not_below_zero(forcing.coverage_slope[at]), men)
+        return rise * reach * men + on_cells(forcing.coverage[at], men) * entering
+
+    if name == "cumulative_cost":
+        return total(programme.unit_cost * bought(at) for at, programme in enumerate(setting.programmes))
+    return person_years([programme.name + PERSON_YEARS for programme in setting.programmes].index(name))
 
 
 def count_people(
+    setting: Setting,
     rates: Rates,
     contacts: infection.Contacts,
     forcing: Forcing,
@@ -34,7 +74,7 @@ def count_people(
     wanted: Mapping[str, Weights],
 ) -> dict[str, Float[Array, "n member"]]:
     """Each `wanted` count, for each of its selections of people. `eligible` is 1 for states that can start ART."""
-    people = counts.people
+    people, table = counts.people, compartments(setting)
     nobody = jnp.zeros_like(people[SUSCEPTIBLE])
 
     @cache
@@ -52,7 +92,7 @@ def count_people(
     def cells(name: str) -> Cells:
         if name in tallies:
             return tallies[name]
-        if name in ("infections", *INFECTED):
+        if name in ("infections", *table.infected):
             return infections().get(name, nobody)
         if name == "population":
             return cells("uninfected") + cells("infected")
@@ -60,12 +100,17 @@ def count_people(
             return total(
                 [people[INACTIVE] * rates.levels, *(people[state] for state in rates.susceptibility)]
             )
+        if name == "short_of_art" and setting.art and forcing.coverage is not None:
+            wanted = on_cells(forcing.coverage[setting.programmes.index(setting.art)], nobody)
+            return wanted * cells("infected") - cells("on_art")
+        if name == "in_need_of_art" and setting.art:
+            return cells("infected")
         if name == "in_need_of_art":
             waiting = (
                 people[state] * rates.layout.pack(x) for state, x in eligible.items() if state in people
             )
             return total([cells("on_art"), *waiting])
-        states = {"infected": INFECTED, "on_art": ON_ART}[name]
+        states = {"infected": table.infected, "on_art": table.on_art}[name]
         return total([nobody, *(people[state] for state in states if state in people)])
 
     found = {}
@@ -78,7 +123,9 @@ def count_people(
     return found
 
 
-def whole_state(rates: Rates, counts: Counts) -> Float[Array, "sex age activity stage member"]:
+def whole_state(
+    setting: Setting, rates: Rates, counts: Counts
+) -> Float[Array, "sex age activity stage member"]:
     """Everyone, laid out as in `equations`. Both arguments must be in the plain layout."""
     inactive = jnp.concatenate(
         [by_pool(counts.children)[:, None] * rates.born, counts.people[INACTIVE]], axis=-2
@@ -86,5 +133,7 @@ def whole_state(rates: Rates, counts: Counts) -> Float[Array, "sex age activity 
     inactive *= rates.levels
     no_children = [(0, 0), (0, 0), (counts.children.shape[1], 0), (0, 0)]
     states = {name: jnp.pad(n, no_children) for name, n in counts.people.items()} | {INACTIVE: inactive}
-    men, *women = jnp.stack([states.get(name, jnp.zeros_like(inactive)) for name in NAMES], axis=-2)
+    men, *women = jnp.stack(
+        [states.get(name, jnp.zeros_like(inactive)) for name in compartments(setting).names], axis=-2
+    )
     return jnp.stack([jnp.concatenate([men, jnp.zeros_like(men)]), jnp.concatenate(women)]).swapaxes(1, 2)

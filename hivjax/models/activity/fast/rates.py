@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from hivjax._xla.fusion import tiled
 from hivjax.core.model import Params
-from hivjax.models.activity import inputs
+from hivjax.models.activity import inputs, programmes
 from hivjax.models.activity.demography import OLDEST
 from hivjax.models.activity.fast.layout import PLAIN, Layout
 from hivjax.models.activity.fast.mixing import AgeMixing, age_mixing
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import FLOWS, INACTIVE, NEWLY_INFECTED, STATES, SUSCEPTIBLE
+from hivjax.models.activity.states import INACTIVE, NEWLY_INFECTED, SUSCEPTIBLE, compartments
 
 MEN, NEAR_AGE, CROSS_GENERATIONAL = range(3)
 SEX_OF_POOL = [0, 1, 1]
@@ -69,6 +70,9 @@ class Rates(NamedTuple):
         desired: New partners a year that the susceptible want. `desire` is each state's factor on that.
         susceptibility: For each uninfected state, its factor on the force of infection.
         hazard: For each infected state, -ln(1 - φ) for one act with a partner in it, by the sex at risk.
+        at_risk: A factor on the force of infection, by age.
+        reach: For each programme, the share of each group that it is for.
+        efficacy: For each programme of prevention, by its place among the programmes.
         muted: For a tPAF, 1 for the infected who stop transmitting.
     """
 
@@ -94,6 +98,9 @@ class Rates(NamedTuple):
     theta: Float[Array, " member"]
     hazard: Mapping[str, Float[Array, " sex #level #age member"]]
     acts: Rate
+    at_risk: Rate
+    reach: tuple[Input, ...]
+    efficacy: Mapping[int, Input]
     muted: Mapping[str, Rate] = {}
     layout: Layout = PLAIN
 
@@ -126,9 +133,14 @@ def by_pool(by_sex: Float[Array, " sex *rest"]) -> Float[Array, " pool *rest"]:
     return jnp.stack([by_sex[sex] for sex in SEX_OF_POOL])
 
 
+def on_cells(by_sex: Float[Array, "sex member"], like: Cells) -> Input:
+    """A value for each sex and member, ready to multiply arrays such as `like`."""
+    return tiled(by_pool(by_sex)[:, None, None], like)
+
+
 def reachable_states(setting: Setting, art: bool) -> set[str]:
     """The names of the active states that anyone can be in."""
-    moves = [(flow.source, flow.target) for flow in FLOWS if art or not flow.starts_art]
+    moves = [(flow.source, flow.target) for flow in compartments(setting).flows if art or not flow.starts_art]
     reached = {SUSCEPTIBLE, NEWLY_INFECTED}
     while new := {target for source, target in (*moves, *setting.transitions) if source in reached} - reached:
         reached |= new
@@ -139,7 +151,7 @@ def build_rates(setting: Setting, params: Params, structure: Structure) -> Rates
     """The inputs for parameters that each have a member axis."""
     adults, young = slice(structure.children, None), slice(structure.children)
     reached = reachable_states(setting, structure.art)
-    states = [state for state in STATES if state.name in reached]
+    states = [state for state in compartments(setting).states if state.name in reached]
 
     def by_age(values: Float[np.ndarray, "*batch year_of_age"]) -> Float[np.ndarray, "*batch age 1"]:
         return setting.grouped(values)[..., adults, None]
@@ -150,10 +162,10 @@ def build_rates(setting: Setting, params: Params, structure: Structure) -> Rates
 
     flows: dict[tuple[str, str], Rate] = {}
     art_flows: dict[tuple[str, str], Rate] = {}
-    for source, target, formula, starts_art in FLOWS:
-        if source in reached and (structure.art or not starts_art):
-            own = art_flows if starts_art else flows
-            own[source, target] = own.get((source, target), 0.0) + formula(params, setting)
+    for flow in compartments(setting).flows:
+        if flow.source in reached and not flow.steered and (structure.art or not flow.starts_art):
+            own, move = art_flows if flow.starts_art else flows, (flow.source, flow.target)
+            own[move] = own.get(move, 0.0) + flow.rate(params, setting)
     for move, rate in setting.transitions.items():
         if move[0] in reached:
             flows[move] = flows.get(move, 0.0) + by_group(rate)
@@ -183,7 +195,7 @@ def build_rates(setting: Setting, params: Params, structure: Structure) -> Rates
         flows=flows,
         art_flows=art_flows,
         desired=by_pool(inputs.desired_partners(setting, params))[:, :, None]
-        * setting.desire_by_age[adults, None],
+        * by_pool(jnp.asarray(inputs.desire_by_age(setting, params)))[:, None, adults],
         desire={state.name: state.desire(params) for state in states},
         susceptibility={
             state.name: state.susceptibility(params) for state in states if not state.transmission
@@ -193,6 +205,18 @@ def build_rates(setting: Setting, params: Params, structure: Structure) -> Rates
         theta=params["theta"],
         hazard={state.name: hazard(*state.transmission(params)) for state in states if state.transmission},
         acts=1.0 if setting.acts is None else by_group(setting.acts),
+        at_risk=by_pool(inputs.susceptibility_by_age(setting, params))[:, None, adults]
+        if setting.age_patterns
+        else 1.0,
+        reach=tuple(
+            jnp.asarray(programmes.reach(setting, x)[SEX_OF_POOL, :, adults, None])
+            for x in setting.programmes
+        ),
+        efficacy={
+            at: programmes.efficacy(x, params)
+            for at, x in enumerate(setting.programmes)
+            if x is not setting.art
+        },
     )
 
 

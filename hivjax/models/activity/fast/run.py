@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -16,10 +17,11 @@ from hivjax.models.activity.fast import dynamics, infection, outputs
 from hivjax.models.activity.fast.layout import Layout
 from hivjax.models.activity.fast.rates import Cells, Counts, Rates, Structure, build_rates
 from hivjax.models.activity.fast.selection import groups_in, plan_counts
-from hivjax.models.activity.fast.start import starting_counts
-from hivjax.models.activity.quantities import CUMULATIVE
+from hivjax.models.activity.fast.start import rescaled, starting_counts
+from hivjax.models.activity.programmes import FASTEST_START
+from hivjax.models.activity.quantities import is_running_total
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import FLOWS, NAMES, NEWLY_INFECTED, SUSCEPTIBLE
+from hivjax.models.activity.states import NEWLY_INFECTED, STATES, SUSCEPTIBLE, compartments
 
 Carried = tuple[Counts, outputs.Tallies]
 # What changes slowly enough to be worked out once a step: the partnerships on offer, and births.
@@ -27,18 +29,28 @@ Totals = tuple[Cells, Array]
 
 
 def run_batch(
-    setting: Setting, params: Params, request: Request, structure: Structure, earliest: float
-) -> Run:
-    """Answer `request` for parameters with a member axis, none of which is seeded before `earliest`."""
+    setting: Setting,
+    params: Params,
+    request: Request,
+    structure: Structure,
+    earliest: float,
+    resumed: Carried | None = None,
+) -> tuple[Run, Carried]:
+    """Answer `request` for parameters with a member axis, none of which is seeded before `earliest`.
+
+    It also returns the state at the last time, members first. Given one as `resumed`, it goes on from `earliest`.
+    """
     plain = _with_muting(setting, build_rates(setting, params, structure), request.muted)
     rates = plain.packed(Layout.suiting(*plain.desired.shape[-2:]))
     contacts, exits = infection.contacts_of(rates), dynamics.exit_rates(rates)
     selections, places = plan_counts(setting, structure.children, request.series)
-    eligible = {flow.source: flow.rate(params, setting) for flow in FLOWS if flow.starts_art}
+    eligible = {
+        flow.source: flow.rate(params, setting) for flow in compartments(setting).flows if flow.starts_art
+    }
     muting_start = None
     if request.muted:
         muting_start = params["art_year"] if request.muted.start is None else request.muted.start
-    forcing_between = partial(schedules.forcing_between, params, muting_start)
+    forcing_between = partial(schedules.forcing_between, setting, params, muting_start)
 
     def totals(carried: Carried) -> Totals:
         return infection.partnerships_offered(rates, carried[0]), dynamics.births(rates, carried[0])
@@ -53,26 +65,44 @@ def run_batch(
         def right_hand_side(carried: Carried) -> Carried:
             counts, tallies = carried
             new = infected(counts)
-            tallied = {name: counting * outputs.tally_rate(name, rates, new, counts) for name in tallies}
-            return rate_of_change(new, counts), tallied
+            tallied = {
+                name: counting * outputs.tally_rate(name, setting, rates, forcing, new, counts)
+                for name in tallies
+            }
+            change = rate_of_change(new, counts)
+            if setting.art:
+                change = dynamics.steered_art(setting, params, rates, forcing, counts, change)
+            return change, tallied
 
         return right_hand_side
 
     def observe(carried: Carried, time: Array) -> dict[str, Array]:
         counts, tallies = carried
         forcing = forcing_between(time, time)
-        found = outputs.count_people(rates, contacts, forcing, eligible, counts, tallies, selections)
+        found = outputs.count_people(setting, rates, contacts, forcing, eligible, counts, tallies, selections)
         if request.state:
-            unpacked = counts._replace(people=jax.tree.map(rates.layout.unpack, counts.people))
-            found["state"] = outputs.whole_state(plain, unpacked)
+            found["state"] = outputs.whole_state(setting, plain, _relaid(carried, rates.layout.unpack)[0])
         return found
 
-    seed = setting.seed_share * setting.share_aged(setting.seed_ages)[structure.children :, None]
-    counts = starting_counts(plain, setting.growth, inputs.births_at_seeding(setting, params), seed)
-    counts = counts._replace(people=jax.tree.map(rates.layout.pack, counts.people))
-    tallies = {name: jnp.zeros_like(counts.people[SUSCEPTIBLE]) for name in CUMULATIVE if name in selections}
+    if resumed is None:
+        seed = setting.seed_share * setting.share_aged(setting.seed_ages)[structure.children :, None]
+        counts = starting_counts(plain, setting.growth, inputs.births_at_seeding(setting, params), seed)
+        if setting.population:
+            counts = rescaled(counts, inputs.population_scale(setting, params))
+        nothing = jnp.zeros_like(counts.people[SUSCEPTIBLE])
+        first, start = (
+            (counts, {name: nothing for name in selections if is_running_total(name)}),
+            params["seed_year"],
+        )
+    else:
+        first, start = (
+            jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), resumed),
+            jnp.full_like(params["seed_year"], earliest),
+        )
     steps = plan_steps(earliest, request.times, request.step)
-    found = march(field, totals, forcing_between, (counts, tallies), steps, params["seed_year"], observe)
+    found, last = march(
+        field, totals, forcing_between, _relaid(first, rates.layout.pack), steps, start, observe
+    )
 
     finite = reduce(jnp.logical_and, (jnp.isfinite(x).all(tuple(range(x.ndim - 1))) for x in found.values()))
     found = _before_seeding(found, params["seed_year"] - np.array(request.times)[:, None], setting.growth)
@@ -80,15 +110,28 @@ def run_batch(
     values = jnp.stack([share(*own) if len(own) == 2 else own[0] for own in parts], axis=1)
     if request.state:
         values = jnp.concatenate([values, found["state"].reshape(len(values), -1, len(finite))], axis=1)
-    too_coarse = fastest_rate(plain, schedules.highest_art_rate(params)) * request.step > STABILITY_LIMIT
+    art_rate = schedules.highest_art_rate(params) + (FASTEST_START if setting.art else 0)
+    too_coarse = fastest_rate(plain, art_rate, bool(setting.art)) * request.step > STABILITY_LIMIT
     codes = [Status.STEP_TOO_COARSE.value, Status.NOT_FINITE.value]
-    return Run(jnp.moveaxis(values, -1, 0), jnp.select([too_coarse, ~finite], codes, Status.OK.value))
+    run = Run(jnp.moveaxis(values, -1, 0), jnp.select([too_coarse, ~finite], codes, Status.OK.value))
+    return run, jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0), _relaid(last, rates.layout.unpack))
 
 
-def fastest_rate(rates: Rates, art_rate: Float[Array, " member"]) -> Float[Array, " member"]:
+def _relaid(carried: Carried, convert: Callable[[Array], Any]) -> Carried:
+    """The state in another layout. Children have only one."""
+    counts, tallies = carried
+    return counts._replace(people=jax.tree.map(convert, counts.people)), jax.tree.map(convert, tallies)
+
+
+def fastest_rate(rates: Rates, art_rate: Float[Array, " member"], steered: bool) -> Float[Array, " member"]:
     """A bound on how fast any count can decay (Gershgorin's): all its exits, plus the rate of ageing into it."""
     exits = dynamics.exit_rates(rates)
-    for (source, _), eligible in rates.art_flows.items():
+    starting = (
+        dict.fromkeys(rates.hazard, 1.0)
+        if steered
+        else {source: x for (source, _), x in rates.art_flows.items()}
+    )
+    for source, eligible in starting.items():
         exits[source] += eligible * art_rate
     return (reduce(jnp.maximum, exits.values()) + rates.ageing).max((0, 1, 2))
 
@@ -106,7 +149,7 @@ def _before_seeding(found: dict[str, Array], years_early: Float[Array, "time mem
         if name != "state"
     }
     if (state := found.get("state")) is not None:
-        infected, susceptible = NAMES.index(NEWLY_INFECTED), NAMES.index(SUSCEPTIBLE)
+        infected, susceptible = map([row.name for row in STATES].index, (NEWLY_INFECTED, SUSCEPTIBLE))
         seed = state[..., infected, :] * ~arrived[:, None, None]
         state = state.at[..., infected, :].add(-seed).at[..., susceptible, :].add(seed)
         corrected["state"] = state * smaller[:, None, None, None]

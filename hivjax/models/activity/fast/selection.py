@@ -38,6 +38,8 @@ def plan_counts(
     places = []
     for series in wanted:
         ages = series.ages or (USUAL_AGES if series.quantity in RATIOS else (0, np.inf))
+        if series.quantity == "art_shortfall" and setting.art:
+            ages = series.ages or setting.art.ages
         key = (series.sex, series.group, ages)
         found = [(name, people.setdefault(name, {})) for name in counts_needed(series)]
         places.append([(name, known.setdefault(key, len(known))) for name, known in found])

@@ -82,3 +82,11 @@ def _invert(matrix: Float[Array, "pool n n age member"]) -> Float[Array, "pool n
 
     both = jnp.concatenate([matrix, jnp.broadcast_to(identity, matrix.shape)], axis=2)
     return lax.fori_loop(0, size, eliminate, both)[:, :, size:]
+
+
+def rescaled(counts: Counts, scale: Float[Array, "sex age member"]) -> Counts:
+    """Everyone multiplied by the factor for their sex and age."""
+    young, older = jnp.split(scale, [counts.children.shape[1]], axis=1)
+    return Counts(
+        counts.children * young, {name: n * by_pool(older)[:, None] for name, n in counts.people.items()}
+    )
