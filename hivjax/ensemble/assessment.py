@@ -27,10 +27,13 @@ from hivjax.results.origin import made_from
 
 
 def scored(
-    target: Target, predicted: Float[np.ndarray, "member observation"], status: Int[np.ndarray, " member"]
+    target: Target,
+    predicted: Float[np.ndarray, "member observation"],
+    status: Int[np.ndarray, " member"],
+    params: Mapping[str, np.ndarray] | None = None,
 ) -> dict[str, np.ndarray]:
     """The three measures and the status. A run with no finite score has failed, and all its scores are NaN."""
-    scores = target.score(predicted)
+    scores = target.score(predicted, params)
     finite = np.all([np.isfinite(score) for score in scores.values()], axis=0)
     status = np.where((status == Status.OK) & ~finite, Status.NOT_FINITE, status).astype(np.int8)
     return {name: np.where(status == Status.OK, score, np.nan) for name, score in scores.items()} | {
@@ -66,6 +69,7 @@ def target_provenance(target: Target, step: float, seed: int) -> dict[str, objec
         fit_before=target.fit_before,
         likelihood=target.likelihood,
         made_from=made_from(target.model, {"fitted data": fitted_digest(target)}),
+        error_parameter=target.model.error_parameter or "",
     )
 
 
@@ -78,6 +82,7 @@ def target_for(
 ) -> Target:
     """`Target.of`, with any advice that the model has on calibrating to these data within `bounds`."""
     target = Target.of(model, data, fit_before, likelihood)
+    family_of(model).check_data(model, float(target.observations["year"].max()))
     if advice := family_of(model).advice(model, target.observations.attrs.get("name", ""), bounds):
         log.warning(advice)
     return target
@@ -97,7 +102,11 @@ def assess(
     times, series = target.places(request, held_out=True)
     predicted, fitted = outcome.values[:, times, series], target.is_fitted
     result = comparison(
-        target, observations, columns, predicted, scored(target, predicted[:, fitted], outcome.status)
+        target,
+        observations,
+        columns,
+        predicted,
+        scored(target, predicted[:, fitted], outcome.status, columns),
     )
     result = make_room(result, "curve", "implied_incidence", "time", "series", "fitted", "series_index")
     curves = outcome.values[..., : series.max() + 1]

@@ -24,7 +24,7 @@ from hivjax.ensemble.members import (
 from hivjax.ensemble.names import step_name, with_parameters
 from hivjax.execution.pools import evaluate
 from hivjax.models.loading import load_model
-from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.models.registry import DEFAULT_MODEL, family_of
 from hivjax.results.keeping import make_way
 from hivjax.results.netcdf import labelled, provenance, write_result
 
@@ -83,6 +83,8 @@ def simulate(
     result = trajectories(model, request, outcome.values[..., : len(series)])
     if state:
         result = _with_people(result, model, outcome.values[..., len(series) :])
+    for finding in family_of(model).run_findings(result):
+        log.warning(finding)
     result["status"] = status_variable(outcome.status)
     result[step_name(model)] = labelled("member", outcome.step, "longest step that the run took", "year")
     result.coords["member"] = labelled("member", np.arange(len(outcome.status)), "row of the parameter table")

@@ -157,7 +157,10 @@ def _screen(
             outcome = Outcome.of(piece, request)
             predicted = np.asarray(target.predicted(request, outcome.values))
             runs = {stored[name]: piece.inputs[name] for name in stored} | scored(
-                target, predicted, outcome.status
+                target, predicted, outcome.status, piece.inputs
+            )
+            store.add(
+                piece.key, runs | {"predicted": predicted, step_name(model): outcome.step.astype(np.float32)}
             )
             store.add(
                 piece.key, runs | {"predicted": predicted, step_name(model): outcome.step.astype(np.float32)}
