@@ -162,9 +162,6 @@ def _screen(
             store.add(
                 piece.key, runs | {"predicted": predicted, step_name(model): outcome.step.astype(np.float32)}
             )
-            store.add(
-                piece.key, runs | {"predicted": predicted, step_name(model): outcome.step.astype(np.float32)}
-            )
             advance(len(piece.key))
     return pool.hardware
 
