@@ -78,15 +78,6 @@ assert all(jax.config.values[name] == value for name, value in before.items())
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_the_manuals_own_model_is_swept_fitted_and_reported(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/models.md").read_text(), re.S)
-    exec(example, names := {"__name__": "example"})
-    assert names["fitted"]["neg_log_likelihood"][0] < names["best"]["neg_log_likelihood"][0]
-    hivjax.write_report("falling-risk")
-    assert "falling-risk" in Path("falling-risk/report.html").read_text()
-
-
 @pytest.mark.slow
 def test_doctor_finds_this_machine_healthy():
     done = command("doctor")

@@ -1,0 +1,97 @@
+"""Following the manual at a small size: `python -m tests.pages PAGE ...` does in the current folder what the pages say.
+
+A code block with a title is a file to write, or to add to. Other Python blocks are run, and so is each shell line that
+starts with `hivjax`.
+"""
+
+import functools
+import re
+import shlex
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+DOCS = ROOT / "docs"
+# The most that each job may be given.
+SIZES = {
+    "sweep": {"samples": 256},
+    "fit": {"starts": 2, "iterations": 3},
+    "posterior": {"draws": 16, "max_runs": 1},
+    "sensitivity": {"samples": 16},
+}
+
+
+class Block(NamedTuple):
+    kind: str
+    title: str
+    text: str
+
+
+def blocks(page):
+    found = re.findall(r'(?ms)^```(\w+)(?: title="(.*?)")?\n(.*?)^```', (DOCS / page).read_text(encoding="utf-8"))
+    return [Block(*one) for one in found]
+
+
+def commands(block):
+    """The arguments of each `hivjax` command in a block."""
+    lines = block.text.splitlines() if block.kind in ("sh", "console") else ()
+    found = (re.search(r"(?:^|^\$ |/bin/)hivjax (.*)", line) for line in lines)
+    return [shlex.split(line[1], comments=True) for line in found if line]
+
+
+def shrink():
+    """Make every job in this process small, coarse and quick to compile."""
+    import hivjax
+    from hivjax import workflow
+    from hivjax._xla import compiling
+    from hivjax.calibration import posterior
+    from hivjax.models.activity.model import ActivityModel
+
+    def capped(job, most):
+        @functools.wraps(job)
+        def small(*arguments, **given):
+            return job(*arguments, **given | {key: min(given.get(key) or x, x) for key, x in most.items()})
+
+        return small
+
+    for name, most in SIZES.items():
+        setattr(hivjax, name, capped(getattr(hivjax, name), most))
+    workflow.sweep, workflow.fit, workflow.sample_posterior = hivjax.sweep, hivjax.fit, hivjax.posterior
+    posterior.FEWEST_PARTICLES = 128
+    ActivityModel.step = 0.5
+    compiling.CPU_OPTIONS["xla_backend_optimization_level"] = 1
+
+
+def run(arguments):
+    from hivjax.cli import main
+
+    sys.argv = ["hivjax", *arguments]
+    try:
+        main()
+    except SystemExit as ending:
+        if ending.code:
+            raise
+
+
+def follow(page):
+    names = {"__name__": "example"}
+    for block in blocks(page):
+        began = time.process_time()
+        name, _, continued = block.title.partition(", ")
+        if "." in name:
+            with Path(name).open("a" if continued else "w", encoding="utf-8") as file:
+                file.write(block.text)
+        elif block.kind == "python":
+            exec(compile(block.text, page, "exec"), names)
+        # The tests of Dask and of `doctor` are elsewhere.
+        for arguments in (x for x in commands(block) if not {"--scheduler", "doctor"} & set(x)):
+            run(arguments)
+        print(f"{page}: {time.process_time() - began:.0f} s for {block.text[:70]!r}", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    shrink()
+    for page in sys.argv[1:]:
+        follow(page)
