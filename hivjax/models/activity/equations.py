@@ -70,25 +70,21 @@ def rhs(t: Time, people: People, params: Params, setting: Setting) -> People:
 def steered_art(t: Time, people: People, change: People, params: Params, setting: Setting) -> People:
     """What an ART programme adds to `change`, the rest of eq. 6."""
     assert setting.art
-    names, forcing, at = (
-        compartments(setting).names,
-        _forcing(t, params, setting),
-        setting.programmes.index(setting.art),
-    )
+    table, forcing = compartments(setting), _forcing(t, params, setting)
     assert forcing.coverage is not None and forcing.coverage_slope is not None
     measured = _by_activity(programmes.reach(setting, setting.art))
-    totals = (dict(zip(names, _einsum("xak,xaks->sx", measured, x), strict=True)) for x in (people, change))
+    counts, changes = (
+        dict(zip(table.names, _einsum("xak,xaks->sx", measured, x), strict=True)) for x in (people, change)
+    )
+    growth, on_art = (
+        jnp.array([changes[name] for name in names]).sum(0) for names in (table.infected, table.on_art)
+    )
+    path = (x[setting.programmes.index(setting.art)] for x in (forcing.coverage, forcing.coverage_slope))
     steered = jnp.zeros_like(people)
-    for flow, rate in programmes.steered_rates(
-        setting, params, next(totals), next(totals), forcing.coverage[at], forcing.coverage_slope[at]
-    ).items():
-        moving = rate[:, None, None] * people[..., names.index(flow.source)]
-        steered = (
-            steered.at[..., names.index(flow.source)]
-            .add(-moving)
-            .at[..., names.index(flow.target)]
-            .add(moving)
-        )
+    for flow, rate in programmes.steered_rates(setting, params, counts, growth, on_art, *path).items():
+        source, target = table.names.index(flow.source), table.names.index(flow.target)
+        moving = rate[:, None, None] * people[..., source]
+        steered = steered.at[..., source].add(-moving).at[..., target].add(moving)
     return steered
 
 

@@ -5,8 +5,6 @@ for. ART is steered: at each moment, just enough people start (or stop) to keep 
 """
 
 from collections.abc import Mapping
-from functools import reduce
-from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -42,7 +40,8 @@ def steered_rates(
     setting: Setting,
     params: Params,
     people: Mapping[str, BySex],
-    change: Mapping[str, BySex],
+    growth: BySex,
+    growth_on_art: BySex,
     coverage: BySex,
     slope: BySex,
 ) -> dict[Flow, BySex]:
@@ -52,31 +51,24 @@ def steered_rates(
 
     Args:
         people: For each infected state, the people among whom coverage is measured.
-        change: How fast those numbers would change if nobody were steered on or off ART.
+        growth: P', and `growth_on_art` what A' would be if nobody were steered on or off ART.
         slope: The yearly change in `coverage`.
     """
     table = compartments(setting)
-
-    def added(counts: Mapping[str, BySex], names: Any) -> BySex:
-        return reduce(jnp.add, (counts[name] for name in names))
-
     # Everything below is a share of those with HIV, of whom there may be none yet.
-    infected = added(people, table.infected) + 1e-9
-    on_art = added(people, table.on_art) / infected
-    wanted = slope + (coverage * added(change, table.infected) - added(change, table.on_art)) / infected
-    wanted += CATCHING_UP * (coverage - on_art)
+    infected = sum(people[name] for name in table.infected) + 1e-9
+    on_art = sum(people[name] for name in table.on_art) / infected
+    wanted = slope + (coverage * growth - growth_on_art) / infected + CATCHING_UP * (coverage - on_art)
 
     # Each state starts at effort · its weight, up to the limit. The starts then rise with effort along straight
-    # lines, with a bend where each state reaches the limit, so that Newton's method ends exactly.
-    starts = {flow: flow.rate(params, setting) for flow in table.flows if flow.steered > 0}
+    # lines, with a bend wherever a state reaches the limit. The effort needed is the most that any line needs.
+    weights = {flow: flow.rate(params, setting) for flow in table.flows if flow.steered > 0}
+    waiting = [(weight, people[flow.source] / infected) for flow, weight in weights.items()]
     effort = jnp.zeros_like(wanted)
-    for _ in starts:
-        rates = {flow: jnp.minimum(effort * weight, FASTEST_START) for flow, weight in starts.items()}
-        started = sum(rate * people[flow.source] for flow, rate in rates.items()) / infected
-        room = sum(
-            (rates[flow] < FASTEST_START) * weight * people[flow.source] for flow, weight in starts.items()
-        )
-        effort = jnp.maximum(effort + (wanted - started) / jnp.maximum(room / infected, 1e-6), 0)
+    for heaviest in weights.values():
+        at_limit = sum((weight > heaviest) * FASTEST_START * share for weight, share in waiting)
+        rise = sum((weight <= heaviest) * weight * share for weight, share in waiting)
+        effort = jnp.maximum(effort, (wanted - at_limit) / jnp.maximum(rise, 1e-6))
     stopping = jnp.clip(-wanted / jnp.maximum(on_art, 1e-6), 0, FASTEST_STOP)
-    rates = {flow: jnp.minimum(effort * weight, FASTEST_START) for flow, weight in starts.items()}
+    rates = {flow: jnp.minimum(effort * weight, FASTEST_START) for flow, weight in weights.items()}
     return rates | {flow: stopping for flow in table.flows if flow.steered < 0}

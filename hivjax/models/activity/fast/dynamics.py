@@ -21,7 +21,7 @@ from hivjax.models.activity.fast.rates import (
 )
 from hivjax.models.activity.schedules import Forcing
 from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import INACTIVE, NEWLY_INFECTED, SUSCEPTIBLE
+from hivjax.models.activity.states import INACTIVE, NEWLY_INFECTED, SUSCEPTIBLE, compartments
 
 LEVEL_AXIS = -3
 
@@ -60,6 +60,8 @@ def derivative(
     """
     layout = rates.layout
     youngest = layout.take(jnp.ones(like.shape[-2:]), 0, 1)
+    # The rate is moved up apart from the people. Moved together, LLVM leaves the loop scalar: 4 times as slow.
+    ageing_up = stored(layout.older(rates.ageing)) if rates.ageing.size > 1 else rates.ageing
     levels = broadcast(rates.levels, like)
     leaving = {name: rate if name == INACTIVE else broadcast(rate, like) for name, rate in exits.items()}
     pool_exit = broadcast(rates.pool_exit, like[:1])
@@ -74,7 +76,7 @@ def derivative(
 
         # Line 1: ageing and deaths, with every other exit.
         people = counts.people
-        change = {name: layout.older(rates.ageing * n) - leaving[name] * n for name, n in people.items()}
+        change = {name: ageing_up * layout.older(n) - leaving[name] * n for name, n in people.items()}
         entering = ageing_in[:, -1] if forcing.coming_of_age is None else forcing.coming_of_age
         coming_of_age = stored(by_pool(entering[:, None, None]) * rates.born * youngest)
         change[INACTIVE] += layout.pad(coming_of_age, 0, layout.count(like) - 1)
@@ -111,20 +113,29 @@ def steered_art(
     assert setting.art and forcing.coverage is not None and forcing.coverage_slope is not None
     at, people = setting.programmes.index(setting.art), counts.people
 
-    def by_sex(cells: Cells) -> Float[Array, "sex member"]:
-        by_age = stored(summed(rates.reach[at] * cells, LEVEL_AXIS))[:, 0]
-        men, *women = rates.layout.unpack(by_age).sum(-2)
-        return jnp.stack([men, total(women)])
-
     changes = dict(change.people) | stored({name: change.people[name] for name in rates.hazard})
-    measured, changing = ({name: by_sex(x[name]) for name in rates.hazard} for x in (people, changes))
+    growing = [
+        total(changes[name] for name in names) for names in (rates.hazard, compartments(setting).on_art)
+    ]
+    # Everything is added up at once, over levels, then ages, then pools: small kernels cost more than their sums.
+    by_age = [
+        summed(rates.reach[at] * x, LEVEL_AXIS) for x in (*growing, *(people[name] for name in rates.hazard))
+    ]
+    by_age = rates.layout.unpack(stored(jnp.concatenate(stored(by_age), LEVEL_AXIS)))
+    men, *women = stored(summed(by_age, -2))[:, :, 0]
+    growth, growth_on_art, *measured = stored(jnp.stack([men, total(women)], axis=1))
     steered = programmes.steered_rates(
-        setting, params, measured, changing, forcing.coverage[at], forcing.coverage_slope[at]
+        setting,
+        params,
+        dict(zip(rates.hazard, measured, strict=True)),
+        growth,
+        growth_on_art,
+        forcing.coverage[at],
+        forcing.coverage_slope[at],
     )
-    for flow, rate in steered.items():
-        moving = (
-            broadcast(on_cells(stored(rate), people[flow.source]), people[flow.source]) * people[flow.source]
-        )
+    pooled = stored(by_pool(stored(jnp.stack(stored(list(steered.values())), axis=1))))
+    for flow, rate in zip(steered, jnp.unstack(pooled, axis=1), strict=True):
+        moving = broadcast(rate[:, None, None], people[flow.source]) * people[flow.source]
         changes[flow.source] -= moving
         changes[flow.target] += moving
     return change._replace(people=changes)

@@ -123,7 +123,11 @@ class Dense(Kernel):
     matrix: Float[Array, "age partner_age member"]
 
     def __call__(self, x: ByAge) -> ByAge:
-        return (self.matrix * x[..., None, :, :]).sum(-2)
+        if x.shape[-2] > MOST_DENSE_AGES:
+            return (self.matrix * x[..., None, :, :]).sum(-2)
+        # Written out, the sum vectorises over members. As a reduction it does not, and takes 15 times as long.
+        ages = jnp.split(stored(x), x.shape[-2], axis=-2)
+        return total(column * own for column, own in zip(jnp.unstack(self.matrix, axis=1), ages, strict=True))
 
     def transposed(self) -> "Dense":
         return Dense(self.matrix.swapaxes(0, 1))
