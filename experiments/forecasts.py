@@ -75,7 +75,8 @@ def main():
                 place, *(100 * x for x in score.errors.values())
             ),
             f"; bias {100 * (rows.model - rows.observed).mean():.1f}; {score.inside} of {score.rows} in the interval",
-            f"; model error {result['model_error'].median():.2f}; effective size {result.attrs['effective_sample_size']:.0f}",
+            f"; model error {result['model_error'].median():.2f}",
+            f"; effective size {result.attrs['effective_sample_size']:.0f}",
             result.attrs["findings"],
             flush=True,
         )

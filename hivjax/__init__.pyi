@@ -1,4 +1,5 @@
 from . import activity as activity
+from .analysis.allocation import allocate as allocate
 from .analysis.attribution import tpaf as tpaf
 from .analysis.scenarios import scenarios as scenarios
 from .analysis.sensitivity import sensitivity as sensitivity

@@ -101,7 +101,8 @@ def forecast_table(result: xr.Dataset, is_posterior: bool) -> Table | None:
         *FORECASTS.values(),
         *[f"rows in the {LEVEL:.0%} forecast interval"] * is_posterior,
     ]
-    caption = f"Forecasts of the rows held out, from {result.attrs['fit_before']:g} on: root mean square error, in points"
+    caption = f"Forecasts of the rows held out, from {result.attrs['fit_before']:g} on"
+    caption += ": root mean square error, in points"
     note = "The model's forecast is the mean over the sets."
     note += (
         " Its interval includes the survey's sampling error, and any error of the model's own." * is_posterior
@@ -115,6 +116,7 @@ def forecast_findings(result: xr.Dataset, is_posterior: bool) -> Iterator[str]:
         if np.isfinite(best := min(baselines)):
             inside = f"; {score.inside:,} lie in its {LEVEL:.0%} interval" * is_posterior
             yield (
-                f"Its forecast of {score.rows:,} held-out row(s) of {score.quantity.replace('_', ' ')} is off by {model:.2g} points (RMS), "
-                f"{'better' if model < best else 'no better'} than the {best:.2g} of carrying the last survey forward{inside}."
+                f"Its forecast of {score.rows:,} held-out row(s) of {score.quantity.replace('_', ' ')} is off by "
+                f"{model:.2g} points (RMS), {'better' if model < best else 'no better'} than the {best:.2g} of "
+                f"carrying the last survey forward{inside}."
             )

@@ -1,5 +1,6 @@
 """A scenario's impact: paired differences within each parameter set, and the tables made of them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hivjax.analysis.sets import good_sets, interval_name, summarise
+from hivjax.core.model import PERSON_YEARS
 from hivjax.models.cases import Presentation
 from hivjax.models.registry import family_named
 from hivjax.results.netcdf import labelled
@@ -22,7 +24,6 @@ COUNTS = (
     "cumulative_dalys",
     "cumulative_cost",
 )
-PERSON_YEARS = "_person_years"
 # Each difference in a count: the count, the sign that makes the difference positive, and its meaning.
 COUNT_OUTCOMES = {
     "infections_averted": ("cumulative_infections", -1, "infections averted so far"),
@@ -41,6 +42,7 @@ OUTCOMES = {
     "cost": "extra cost, US$",
     "cost_per_infection_averted": "US$ for each infection averted",
     "cost_per_daly_averted": "US$ for each DALY averted",
+    "net_benefit": "net benefit, US$",
 }
 # A table gives each parameter set a column, up to this many.
 MOST_COLUMNS = 16
@@ -62,10 +64,16 @@ def presentation(result: xr.Dataset) -> Presentation:
 
 
 class Discounting(NamedTuple):
-    """Costs and DALYs count for less by `rate` with each year after `year`."""
+    """Costs and DALYs count for less by `rate` with each year after `year`. A DALY is worth `daly_value`."""
 
     rate: float
     year: float
+    daly_value: float = 0.0
+
+    def weights(self, times: Sequence[float] | np.ndarray) -> np.ndarray:
+        """The weight of what accrues up to each time since the one before, which is discounted from their middle."""
+        middles = np.convolve(np.pad(times, (1, 0), "edge"), [0.5, 0.5], "valid")
+        return np.exp(-self.rate * (middles - self.year))
 
 
 def is_count(name: str) -> bool:
@@ -112,24 +120,23 @@ def differences(
         return result
 
     def extra(name: str) -> xr.DataArray:
-        """The discounted difference so far. What accrues between two times is discounted from their middle."""
-        rises = (
-            ((everyone[name] - other[name]) * scale)
-            .astype(float)
-            .pad(time=(1, 0), constant_values=0)
-            .diff("time")
-        )
-        middles = np.convolve(np.pad(everyone["time"], (1, 0), "edge"), [0.5, 0.5], "valid")
-        return (rises * np.exp(-discounting.rate * (middles - discounting.year))).cumsum("time", skipna=False)
+        """The discounted difference so far."""
+        gap = ((everyone[name] - other[name]) * scale).astype(float)
+        rises = gap.pad(time=(1, 0), constant_values=0).diff("time")
+        return (rises * discounting.weights(everyone["time"].values)).cumsum("time", skipna=False)
 
-    add("cost", extra("cumulative_cost"), "discounted extra cost so far", "US$")
-    add("dalys_averted", 0 - extra("cumulative_dalys"), "discounted DALYs averted so far", "year")
-    for outcome, name in (
-        ("cost_per_infection_averted", "infections_averted"),
-        ("cost_per_daly_averted", "dalys_averted"),
-    ):
-        averted = result[name].where(result[name] > 0)
-        add(outcome, result["cost"] / averted, f"cost for each of the {OUTCOMES[name]}, if any are", "US$")
+    cost, dalys = extra("cumulative_cost"), 0 - extra("cumulative_dalys")
+    add("cost", cost, "discounted extra cost so far", "US$")
+    add("dalys_averted", dalys, "discounted DALYs averted so far", "year")
+    for what, averted in (("infection", -extra("cumulative_infections")), ("DALY", dalys)):
+        meaning = f"cost for each {what} averted, both discounted, if any are"
+        add(f"cost_per_{what.lower()}_averted", cost / averted.where(averted > 0), meaning, "US$")
+    add(
+        "net_benefit",
+        discounting.daly_value * dalys - cost,
+        "value of the DALYs averted less the cost",
+        "US$",
+    )
     for name in (str(name) for name in everyone if str(name).endswith(PERSON_YEARS)):
         add(
             f"extra_{name}",
@@ -274,10 +281,12 @@ def cost_table(result: xr.Dataset) -> Table | None:
         name: name.replace(PERSON_YEARS, ", person-years").replace("extra_", "extra ")
         for name in _person_years(result)
     }
-    table = _horizon_table(result, titles | {name: OUTCOMES[name] for name in list(OUTCOMES)[-4:]})
+    table = _horizon_table(result, titles | {name: OUTCOMES[name] for name in list(OUTCOMES)[-5:]})
+    attrs = result.attrs
     return table and table._replace(
-        note=f"Costs and DALYs are discounted at {result.attrs['discount_rate']:.1%} a year from {result.attrs['begins']:g}. "
-        "A unit cost that the config file does not give is a placeholder. There is no ratio where any set averts nothing."
+        note=f"Costs, DALYs and the infections in a ratio are discounted at {attrs['discount_rate']:.1%} a year from "
+        f"{attrs['begins']:g}. The net benefit values a DALY at US$ {attrs['daly_value']:,.0f}. "
+        f"There is no ratio where any set averts nothing. {attrs['costing']}".strip()
     )
 
 

@@ -74,7 +74,8 @@ def scenarios(
     Args:
         params: Parameter sets, as `simulate` takes them.
         definitions: Your own scenarios by name, as in the config file: `set` changes parameters, and the activity
-            model also takes `from`, `coverage`, `scale`, `art_rate` and `partner_factor`. With none, the activity model runs Table 1.
+            model also takes `from`, `coverage`, `scale`, `spend`, `art_rate` and `partner_factor`.
+            With none, the activity model runs Table 1.
         comparator: One of your own scenarios. By default "baseline", the parameter sets unchanged.
         until: The horizon; by default the end of the model's `times`.
         years: The years of the tables, besides the horizon; for the activity model, 2015 and 2025 by default.
@@ -147,7 +148,8 @@ def scenarios(
     everyone = xr.Dataset(totals, {name: result[name] for name in ("case", "comparator", "time")})
     scaled = "population" in plan.impact.model_fields_set or not family.counts_real_people(model)
     size = plan.impact.population if scaled else None
-    result = differences(result, everyone, size, counted_in, Discounting(plan.impact.discount_rate, begins))
+    discounting = Discounting(plan.impact.discount_rate, begins, plan.impact.daly_value)
+    result = differences(result, everyone, size, counted_in, discounting)
     findings = family.run_findings(good_sets(result))
     for finding in findings:
         log.warning(finding)
@@ -162,7 +164,8 @@ def scenarios(
         notes="\n".join([*plan.notes, *findings]),
     )
     if "cost" in result:
-        result.attrs["discount_rate"] = plan.impact.discount_rate
+        result.attrs |= plan.impact.model_dump(include={"discount_rate", "daly_value"})
+        result.attrs["costing"] = " ".join(family.costing(model, cases))
     if "population" in result and scaled:
         result.attrs |= {"population_size": plan.impact.population, "population_year": counted_in}
     if out is not None:

@@ -8,6 +8,7 @@ import sys
 
 import typer
 
+from hivjax.cli.allocate import allocate
 from hivjax.cli.data import data
 from hivjax.cli.doctor import doctor
 from hivjax.cli.fit import fit
@@ -46,6 +47,7 @@ COMMANDS = (
     fit,
     posterior,
     scenarios,
+    allocate,
     sensitivity,
     report,
     data,

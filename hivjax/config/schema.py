@@ -62,6 +62,7 @@ class Impact(Section):
     population: Number = Field(default=100_000, gt=0)
     population_year: Number | None = None
     discount_rate: Number = Field(default=0.03, ge=0, le=1)
+    daly_value: Number = Field(default=500, ge=0)
 
 
 class ConfigFile(Section):

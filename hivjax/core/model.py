@@ -19,6 +19,8 @@ from hivjax.core.errors import InputError, option, unknown
 from hivjax.core.parameters import Interval, Space
 
 SEXES = ("male", "female", "both")
+# The endings of the quantities that a model with programmes has for each one, after its name.
+PERSON_YEARS, ELIGIBLE, REACHED, SPENDING = "_person_years", "_eligible", "_reached", "_spending"
 
 Params = Mapping[str, Array]
 

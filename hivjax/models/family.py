@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hivjax.config.budget import Price
 from hivjax.config.schema import ConfigFile, Scenario
 from hivjax.core.model import Model, Params, Request
 from hivjax.core.parameters import Interval, Space
@@ -101,6 +102,21 @@ class Family:
         `resume` is None to start from the beginning, or else the (time, state) at which an earlier span ended.
         """
         raise NotImplementedError("only a family whose scenarios take `from` needs this")
+
+    def check_branch(self, model: Any, year: float, columns: Mapping[str, np.ndarray]) -> None:
+        """Refuse a year at which these parameter sets cannot stop and start again."""
+
+    def prices(self, model: Any) -> dict[str, Price]:
+        """The programmes that a budget can pay for. A family that has any also needs `run_span`."""
+        return {}
+
+    def costing(self, model: Any, cases: Sequence[Case]) -> list[str]:
+        """Sentences on what the costs of these cases rest on."""
+        return []
+
+    def spending_inputs(self, model: Any, edges: Sequence[float], amounts: Params) -> Params:
+        """What to pass to `run_span` for each programme's yearly `amounts`, by member and period between `edges`."""
+        raise NotImplementedError("only a family with `prices` needs this")
 
     def counts_real_people(self, model: Any) -> bool:
         """Whether the model's counts are those of a real place, and so should not be scaled by default."""

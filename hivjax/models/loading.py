@@ -66,7 +66,7 @@ def load_model(
     space = space.with_ranges(ranges or {}).fix(fixed or {})
     ranged = [name for name in space.swept if name in (*file.ranges, *file.priors, *(ranges or ()))]
     with blaming(where):
-        made = made.with_space(_with_defaults(space, ranged, where))
+        made = made.with_space(_with_defaults(space, ranged, where, made.error_parameter))
         # The model's own ranges matter only to a job that varies them, and such a job checks them itself.
         made.check_bounds(made.space.bounds(ranged))
         family.check(made, ranged, where)
@@ -128,8 +128,11 @@ def _source(data: DataFile, folder: Path) -> str | dict[str, Any]:
     return {"source": source, **options} if options else source
 
 
-def _with_defaults(space: Space, ranged: list[str], where: str) -> Space:
-    """Give a parameter that has no default the middle of its range, and refuse any that has neither."""
+def _with_defaults(space: Space, ranged: list[str], where: str, error: str | None) -> Space:
+    """Give a parameter that has no default the middle of its range, and refuse any that has neither.
+
+    `error` is the model's `error_parameter`, whose default changes no run.
+    """
     if missing := [p for p in space.values() if math.isnan(p.default) and not p.range]:
         raise InputError(
             "this setting has no default for these parameters. Give each a value under [fixed] or a range "
@@ -140,7 +143,7 @@ def _with_defaults(space: Space, ranged: list[str], where: str) -> Space:
         assert p.range is not None
         if math.isnan(p.default):
             middles.append(replace(p, default=sum(p.range) / 2))
-        elif not p.range[0] <= p.default <= p.range[1]:
+        elif not p.range[0] <= p.default <= p.range[1] and p.name != error:
             outside.append(f"{p.name} = {p.default:g}")
     if outside:
         log.warning(

@@ -17,6 +17,7 @@ KINDS = {
     "posterior": "curve",
     "scenarios": "percent_change",
     "best_scenarios": "percent_change",
+    "allocation": "marginal_return",
     "tpaf": "tpaf",
     "sensitivity": "total_order",
 }

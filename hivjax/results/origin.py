@@ -6,7 +6,7 @@ The attribute `made_from` is a JSON object. Two results are compared on the keys
 - "priors": each parameter's range or value, but for those that were fixed for this one job.
 - "fitted data": a digest of the rows that it, or the parameter sets that it ran, were fitted to; "data" names them.
 - "sets": a digest of the parameter sets that it ran, and "calibrated": whether a calibration gave them.
-- "scenarios": a digest of their definitions.
+- "scenarios" and "budget": a digest of their definitions.
 """
 
 import json
@@ -76,7 +76,9 @@ def conflict(theirs: Attributes, ours: Attributes) -> str:
     for name, prior in there.get("priors", {}).items():
         if (own := here.get("priors", {}).get(name, prior)) != prior:
             return f"another config ({name} is {prior}, not {own})"
-    return "another config (not the same scenarios)" if differ("scenarios") else ""
+    return next(
+        (f"another config (not the same {key})" for key in ("scenarios", "budget") if differ(key)), ""
+    )
 
 
 def other_sets(theirs: Attributes, ours: Attributes) -> str:

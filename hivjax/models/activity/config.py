@@ -43,10 +43,11 @@ def activity_model(file: ActivityFile, folder: Path) -> tuple[ActivityModel, str
     mixing, infection, preference = file.mixing, file.infection, file.mixing.age_preference
     programmes = programmes_of(file.programmes, folder, levels, edges[-1])
     infected = compartments(replace(usual, programmes=programmes)).infected
+    costed = programmes or {"discount_rate", "daly_value"} & file.impact.model_fields_set
     fields = {
         "programmes": programmes,
         "population": file.population.table and population_of(file.population.table, folder, edges),
-        "discount_rate": file.impact.discount_rate,
+        "discount_rate": file.impact.discount_rate if costed else None,
         "age_patterns": file.behaviour.age_patterns,
         "knots": file.behaviour.knots,
         "age_edges": edges,

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hivjax.core.errors import InputError
+from hivjax.config.budget import Price
+from hivjax.core.errors import InputError, blaming, listed
 from hivjax.core.model import Model, Params, Request
 from hivjax.core.parameters import Interval
 from hivjax.models.activity import paper, scenarios
@@ -16,6 +17,7 @@ from hivjax.models.activity.config import activity_model
 from hivjax.models.activity.model import ActivityModel
 from hivjax.models.activity.quantities import USUAL_AGES
 from hivjax.models.activity.schema import ActivityFile, ArtScenario
+from hivjax.models.activity.setting import UNIT_COSTS
 from hivjax.models.activity.states import STATES
 from hivjax.models.activity.template import EXAMPLE, setting_template
 from hivjax.models.cases import Case, Presentation
@@ -34,7 +36,11 @@ class ActivityFamily(Family):
     built_in_scenarios = "Table 1"
 
     def build(self, file: ActivityFile, folder: Path, inputs: Path | None) -> tuple[Model, str]:
-        return activity_model(file, folder)
+        model, tables = activity_model(file, folder)
+        if file.budget:
+            with blaming("budget"):
+                file.budget.check(self.prices(model))
+        return model, tables
 
     def check(self, model: ActivityModel, ranged: Collection[str], where: str) -> None:
         check_parameters(model, ranged, where)
@@ -78,12 +84,10 @@ class ActivityFamily(Family):
 
     def cases_begin(self, model: Any, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> float:
         changed = [case for case in cases if case.values or any(case.courses.values())]
-        if early := [
-            case for case in changed if case.start is not None and case.start < bounds["seed_year"][1]
-        ]:
-            raise InputError(
-                f"scenarios.{early[0].label}: from must not be before seed_year, {bounds['seed_year'][1]:g}."
-            )
+        for case in changed:
+            if case.start is not None:
+                with blaming(f"scenarios.{case.label}"):
+                    self.check_branch(model, case.start, bounds)
         firsts = [scenarios.first_change(model.setting, case) for case in changed]
         # Without `from`, the parameters that a case sets are taken to matter once ART arrives.
         branched = all(x.start is not None or (model.setting.programmes and not x.values) for x in changed)
@@ -96,6 +100,29 @@ class ActivityFamily(Family):
         self, model: ActivityModel, params: Params, request: Request, horizon: float, resume: Any
     ) -> Any:
         return model.run_span(params, request, horizon, resume)
+
+    def check_branch(self, model: Any, year: float, columns: Mapping[str, Any]) -> None:
+        if year < (seeded := max(columns["seed_year"])):
+            raise InputError(f"from must not be before seed_year, {seeded:g}.")
+
+    def prices(self, model: ActivityModel) -> dict[str, Price]:
+        return {x.name: Price(x.unit_cost, x.saturation, x.placeholder) for x in model.setting.programmes}
+
+    def costing(self, model: ActivityModel, cases: Sequence[Case]) -> list[str]:
+        guessed = [f"{x.name} (US$ {x.unit_cost:g})" for x in model.setting.programmes if x.placeholder]
+        guessed += [f"ART (US$ {UNIT_COSTS['art']:g})"] * (not model.setting.art)
+        sentences = [f"These unit costs are placeholders: {listed(guessed)}."] if guessed else []
+        funded = {case.label: {name for name in case.courses if name.endswith(" spend")} for case in cases}
+        if any(funded[case.label] != funded[case.comparator] for case in cases):
+            sentences.append(
+                "A programme that is given spending costs that amount, which allows for the last people being dearer "
+                "to reach. One that follows a coverage costs only its unit cost for each. To compare like with like, "
+                "give the comparator spending too."
+            )
+        return sentences
+
+    def spending_inputs(self, model: ActivityModel, edges: Sequence[float], amounts: Params) -> Params:
+        return scenarios.spending_inputs(model.setting, edges, amounts)
 
     def counts_real_people(self, model: ActivityModel) -> bool:
         return model.setting.population is not None
@@ -115,10 +142,11 @@ class ActivityFamily(Family):
         for label in result["case"].values if "case" in shortfall.dims else [None]:
             own = shortfall if label is None else shortfall.sel(case=label)
             if (years := own["time"].values[(abs(own) > NOTICED_SHORTFALL).any("sex").values]).size:
+                subject = f"In “{label}”, the" if label else "The"
                 found.append(
-                    f"{f'In “{label}”, the' if label else 'The'} model misses the ART programme's coverage by up to "
-                    f"{float(abs(own).max()):.1f} points, in {len(years)} of the years from {years[0]:g} to {years[-1]:g}: "
-                    "people cannot start or stop ART that fast."
+                    f"{subject} model misses the ART programme's coverage by up to "
+                    f"{float(abs(own).max()):.1f} points, in {len(years)} of the years "
+                    f"from {years[0]:g} to {years[-1]:g}: people cannot start or stop ART that fast."
                 )
         return found
 

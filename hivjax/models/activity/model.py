@@ -20,7 +20,7 @@ from hivjax.models.activity.fast.rates import Structure
 from hivjax.models.activity.fast.run import Carried, run_batch
 from hivjax.models.activity.parameters import activity_space, migration_parameters
 from hivjax.models.activity.programmes import FASTEST_START
-from hivjax.models.activity.quantities import quantities_of
+from hivjax.models.activity.quantities import is_programme_total, quantities_of
 from hivjax.models.activity.setting import FIRST_YEAR, Setting
 from hivjax.models.activity.states import POOLS, compartments
 
@@ -146,6 +146,10 @@ class ActivityModel(Model):
         if series.group not in ("all", *groups):
             raise unknown("group of the activity model", series.group, groups)
         super().check_series(replace(series, group="all"))
+        if is_programme_total(series.quantity) and series != Series(series.quantity):
+            raise InputError(
+                f"{series.quantity} is of all whom the programme is for: it takes no sex or ages."
+            )
         if series.source != "all" and series.quantity != "attribution":
             raise InputError(f"{series.quantity} has no source; only attribution has one.")
 
@@ -161,6 +165,6 @@ class ActivityModel(Model):
             },
             "age_patterns": setting.age_patterns or None,
             # Costs play no part in a calibration.
-            "programmes": [programme._replace(unit_cost=0, table_ends=0) for programme in setting.programmes],
+            "programmes": [(x.name, x.kind, x.coverage, x.sex, x.level, x.ages) for x in setting.programmes],
             "discount_rate": None,
         }

@@ -14,12 +14,17 @@ from hivjax.core.parameters import Interval
 from hivjax.models.activity.demography import OLDEST
 from hivjax.models.activity.parameters import EFFICACY
 from hivjax.models.activity.schema import PopulationCounts, ProgrammeEntry
-from hivjax.models.activity.setting import ENTRY_AGE, FIRST_YEAR, Points, PopulationTable, Programme
+from hivjax.models.activity.setting import (
+    ENTRY_AGE,
+    FIRST_YEAR,
+    UNIT_COSTS,
+    Points,
+    PopulationTable,
+    Programme,
+)
 from hivjax.models.activity.varying import SEXES
 
 KINDS = ("art", *EFFICACY)
-# US$ for a year of one person, or for one circumcision. They vary widely by country, and are placeholders.
-UNIT_COSTS = {"art": 180.0, "circumcision": 90.0, "prep": 120.0, "condoms": 0.0}
 
 
 def programmes_of(
@@ -81,9 +86,17 @@ def _programme(
             )
         # Some men were always circumcised. Anything else is 0 before it is first known.
         paths.append(path if kind == "circumcision" or not path else ((path[0][0], 0.0), *path))
-    cost = UNIT_COSTS[kind] if entry.unit_cost is None else entry.unit_cost
     return Programme(
-        name, kind, (paths[0], paths[1]), sex, who.level, (youngest, oldest), cost, min(ends, default=np.inf)
+        name,
+        kind,
+        (paths[0], paths[1]),
+        sex,
+        who.level,
+        (youngest, oldest),
+        unit_cost=UNIT_COSTS[kind] if entry.unit_cost is None else entry.unit_cost,
+        saturation=entry.saturation,
+        placeholder=entry.unit_cost is None or entry.placeholder,
+        table_ends=min(ends, default=np.inf),
     )
 
 
@@ -109,9 +122,8 @@ def _read(file: DataFile, folder: Path, sex: str, ages: Interval, kind: str) -> 
     if not points:
         raise InputError(f"coverage: {file.file} has no row for sex {sex} at ages {ages[0]:g}-{ages[1]:g}.")
     if rows["age_min"].nunique() > 1:
-        log.warning(
-            f"{file.file}: coverage is averaged over its ages. For a path by age, give each band a programme."
-        )
+        remedy = " For a path by age, give each band a programme." * (kind != "art")
+        log.warning(f"{file.file}: coverage is averaged over its ages.{remedy}")
     return tuple(points)
 
 

@@ -1,11 +1,10 @@
 """What the activity model reports. Each quantity is a count of people or events, or the ratio of two."""
 
-from hivjax.core.model import SEXES, Quantity, Series
+from hivjax.core.model import ELIGIBLE, PERSON_YEARS, REACHED, SEXES, SPENDING, Quantity, Series
 from hivjax.models.activity.setting import Setting
 from hivjax.models.activity.states import compartments
 
 USUAL_AGES = (15, 54)
-PERSON_YEARS = "_person_years"
 
 
 def quantities_of(setting: Setting) -> dict[str, Quantity]:
@@ -29,21 +28,26 @@ def quantities_of(setting: Setting) -> dict[str, Quantity]:
         quantities["art_shortfall"] = Quantity(
             "the ART programme's coverage less that reached", "1", "sex", SEXES
         )
-    if setting.programmes:
-        quantities |= {
-            "on_art": count("people on ART"),
-            "cumulative_dalys": count("DALYs from HIV so far", "year"),
-            "cumulative_cost": count("the programmes' cost so far", "US$"),
-            **{
-                x.name + PERSON_YEARS: count(f"person-years of {x.name} so far", "year")
-                for x in setting.programmes
-            },
-        }
+    if setting.discount_rate is not None:
+        quantities["on_art"] = count("people on ART")
+        quantities["cumulative_dalys"] = count("DALYs from HIV so far", "year")
+        quantities["cumulative_cost"] = count("the programmes' cost so far", "US$")
+    for name in (programme.name for programme in setting.programmes):
+        quantities[name + PERSON_YEARS] = count(f"person-years of {name} so far", "year")
+        quantities[name + ELIGIBLE] = Quantity(f"people eligible for {name}", "people" + whose, routine=False)
+        quantities[name + REACHED] = Quantity(f"share of those eligible whom {name} reaches", routine=False)
+        meaning = f"spending that holds the coverage of {name} steady"
+        quantities[name + SPENDING] = Quantity(meaning, "US$/year" + whose, routine=False)
     return quantities
 
 
 def is_running_total(name: str) -> bool:
     return name.startswith("cumulative_") or name.endswith(PERSON_YEARS)
+
+
+def is_programme_total(name: str) -> bool:
+    """Whether it is one number for a whole programme, and so has no sex, ages or group."""
+    return name.endswith((ELIGIBLE, REACHED, SPENDING))
 
 
 # Each share is one count over another. Attribution's upper count is named by its source.

@@ -1,10 +1,11 @@
 """The activity model's scenarios: ART, behaviour and programmes that change over time."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Array, Float
 
 from hivjax.core.errors import InputError, blaming, unknown
 from hivjax.models.activity import schedules
@@ -54,7 +55,7 @@ def with_art(model: ActivityModel, case: Case, scenario: ArtScenario) -> Case:
         raise InputError(f"{where}: ART follows a programme here, so change its coverage and not art_rate.")
     courses = dict(zip(COURSES, (men, women, partners), strict=True))
     with blaming(where):
-        courses |= _coverages(model.setting, scenario, words)
+        courses |= _coverages(model.setting, scenario, words) | _spending(model.setting, scenario, words)
         if start is not None:
             model.check_time(start)
     for year in (year for course in (men, women, partners) for year, _ in course):
@@ -96,6 +97,31 @@ def _coverages(setting: Setting, scenario: ArtScenario, words: list[str]) -> dic
     return paths
 
 
+def _spending(setting: Setting, scenario: ArtScenario, words: list[str]) -> dict[str, Points]:
+    """The yearly spending on each programme that the scenario funds. What it does is added to `words`."""
+    known, paths = {programme.name: programme for programme in setting.programmes}, {}
+    for name, amount in scenario.spend.items():
+        if name not in known:
+            raise unknown("programme", name, known, "spend")
+        if name in (*scenario.coverage, *scenario.scale):
+            raise InputError(f"{name} is under spend, and under coverage or scale too; keep one.")
+        if not known[name].unit_cost:
+            raise InputError(f"spend.{name}: give programmes.{name} a unit_cost above 0.")
+        if scenario.start is None:
+            raise InputError("spend needs `from`, the year in which it takes effect.")
+        points: Points = ((scenario.start, amount),) if isinstance(amount, float) else amount
+        if not scenario.start <= points[0][0] <= points[-1][0] <= 2500:
+            raise InputError(
+                f"spend.{name}: each pair is [year, amount], with a year from {scenario.start:g}."
+            )
+        paths[f"{name} spend"] = points
+        said = (
+            f"{x:,.0f}" + f" in {year:g}" * (len(points) > 1 or year > scenario.start) for year, x in points
+        )
+        words.append(f"US$ a year on {name}: {', '.join(said)}")
+    return paths
+
+
 def _branched(history: Points, points: Points, scaled: bool) -> Points:
     """A path that is `history` until the first of `points`, and after that is them, or history times them."""
     years = sorted({year for year, _ in (*history, *points)})
@@ -129,7 +155,7 @@ def course_inputs(setting: Setting, cases: Sequence[Case]) -> dict[str, Float[np
                 [[course[0][0] if course else NEVER for course in own] for own in courses]
             ),
         }
-    if any(case.courses.keys() - COURSES.keys() for case in cases):
+    if any(name.endswith(SEXES) for case in cases for name in case.courses):
         paths = [
             [
                 (
@@ -145,7 +171,31 @@ def course_inputs(setting: Setting, cases: Sequence[Case]) -> dict[str, Float[np
             np.array, zip(*(schedules.coverage_table(own, years) for own in paths), strict=True)
         )
         inputs |= {schedules.COVERAGE_YEARS: knots, schedules.COVERAGE: values}
+    spent = [[case.courses.get(f"{x.name} spend", ()) for x in setting.programmes] for case in cases]
+    if years := sorted({year for own in spent for path in own for year, _ in path}):
+        inputs |= {
+            schedules.SPENDING_YEARS: np.tile(np.repeat(years, 2), (len(cases), 1)),
+            schedules.SPENDING: np.array(
+                [[schedules.either_side(x, years, 0) for x in own] for own in spent]
+            ).mT,
+            schedules.SPENDING_FROM: np.array([[x[0][0] if x else NEVER for x in own] for own in spent]),
+        }
     return inputs
+
+
+def spending_inputs(
+    setting: Setting, edges: Sequence[float], amounts: Mapping[str, Float[Array, "member period"]]
+) -> dict[str, Array]:
+    """What `schedules` reads for so much a year on some programmes, in the periods between `edges`."""
+    nothing = jnp.zeros_like(next(iter(amounts.values())))
+    starts = [edges[0] if x.name in amounts else NEVER for x in setting.programmes]
+    return {
+        schedules.SPENDING_YEARS: jnp.tile(np.repeat(edges, 2)[1:-1], (len(nothing), 1)),
+        schedules.SPENDING: jnp.stack([amounts.get(x.name, nothing) for x in setting.programmes], -1).repeat(
+            2, 1
+        ),
+        schedules.SPENDING_FROM: jnp.tile(np.array(starts), (len(nothing), 1)),
+    }
 
 
 def first_change(setting: Setting, case: Case) -> float | None:

@@ -25,9 +25,33 @@ PARTNER_FACTOR = "schedule_partner_factor"  # (member, knot), on top of the othe
 OWN_UNTIL = "schedule_own_until"
 # In place of the setting's coverage of its programmes, as `coverage_table` gives it but with a first axis of members.
 COVERAGE_YEARS, COVERAGE = "schedule_coverage_years", "schedule_coverage"
-NAMES = (YEARS, ART_RATE, PARTNER_FACTOR, OWN_UNTIL, COVERAGE_YEARS, COVERAGE)
+# (member, knot) and (member, knot, programme): yearly spending, which replaces each programme's path of coverage from
+# its year in the third, (member, programme).
+SPENDING_YEARS, SPENDING, SPENDING_FROM = (
+    "schedule_spending_years",
+    "schedule_spending",
+    "schedule_spending_from",
+)
+NAMES = (
+    YEARS,
+    ART_RATE,
+    PARTNER_FACTOR,
+    OWN_UNTIL,
+    COVERAGE_YEARS,
+    COVERAGE,
+    SPENDING_YEARS,
+    SPENDING,
+    SPENDING_FROM,
+)
 
 PerMember = Float[Array, "*member"]
+
+
+class Spending(NamedTuple):
+    """Each programme's yearly spending, and the `share` of the step in which that sets its coverage."""
+
+    amount: Float[Array, "programme member"]
+    share: Float[Array, "programme member"]
 
 
 class Forcing(NamedTuple):
@@ -39,6 +63,7 @@ class Forcing(NamedTuple):
         muting: 1 once the group of a tPAF has stopped transmitting, and 0 before.
         coverage: That of each programme, and `coverage_slope` its yearly change.
         coming_of_age: Boys and girls a year who reach the age from which a population table is followed.
+        spent_on_each: The yearly `spending` for each eligible person, once those have been counted.
     """
 
     partner_factor: PerMember
@@ -47,6 +72,8 @@ class Forcing(NamedTuple):
     coverage: Float[Array, "programme sex *member"] | None = None
     coverage_slope: Float[Array, "programme sex *member"] | None = None
     coming_of_age: Float[Array, " sex *member"] | None = None
+    spending: Spending | None = None
+    spent_on_each: Float[Array, "programme member"] | None = None
 
 
 def mean_ramp(
@@ -148,6 +175,9 @@ def forcing_between(
             table = [params[COVERAGE_YEARS].T, jnp.moveaxis(params[COVERAGE], 0, -1)]  # type: ignore[list-item]
         coverage, slope = (x * jnp.ones(members) for x in along(t0, t1, *table))
         forcing = forcing._replace(coverage=coverage, coverage_slope=slope)
+    if SPENDING in params:
+        amount = along(t0, t1, params[SPENDING_YEARS].T, jnp.moveaxis(params[SPENDING], 0, -1))[0]
+        forcing = forcing._replace(spending=Spending(amount, mean_ramp(t0, t1, params[SPENDING_FROM].T, 0.0)))
     if setting.population:
         # The next five years of age hold those who came of age in the last five years.
         age = int(setting.age_edges[setting.entry_group])

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field, PlainValidator, StrictBool, StrictInt, StrictStr
 
+from hivjax.config.budget import Budget
 from hivjax.config.schema import ConfigFile, DataFile, Label, Scenario, Scenarios, Text
 from hivjax.config.toml import Number, Section, read_toml
 from hivjax.models.activity.setting import FIRST_YEAR, Points
@@ -104,6 +105,8 @@ class ProgrammeEntry(Section):
     delay: Annotated[Number, Field(ge=-5, le=5)] = 0
     efficacy: Share | None = None
     unit_cost: Annotated[Number, Field(ge=0)] | None = None
+    saturation: Annotated[Number, Field(gt=0, le=1)] = 1
+    placeholder: StrictBool = False
 
 
 class PopulationCounts(Section):
@@ -202,6 +205,7 @@ class ArtScenario(Scenario):
     scale: dict[str, Annotated[Any, PlainValidator(lambda value: _by_sex(value, _course))]] = Field(
         default_factory=dict
     )
+    spend: dict[str, Annotated[Any, PlainValidator(_course)]] = Field(default_factory=dict)
 
 
 class ActivityFile(ConfigFile):
@@ -216,4 +220,5 @@ class ActivityFile(ConfigFile):
     migration: list[Move] = Field(default_factory=list)
     transitions: list[Move] = Field(default_factory=list)
     programmes: dict[str, ProgrammeEntry] = Field(default_factory=dict)
+    budget: Budget | None = None
     scenarios: Scenarios[ArtScenario] = Field(default_factory=dict)  # type: ignore[assignment]

@@ -29,6 +29,8 @@ POPULATION, FIRST_YEAR = 1e6, 1970.0
 ENTRY_AGE = 10
 # Old people's death rates rise by about this share with each year of age.
 GOMPERTZ = 0.09
+# US$ for a year of one person, or for one circumcision. They vary widely by country, and are placeholders.
+UNIT_COSTS = {"art": 180.0, "circumcision": 90.0, "prep": 120.0, "condoms": 0.0}
 
 BySexAndYear = Float[np.ndarray, "sex year_of_age"]
 ByGroupAndYear = Float[np.ndarray, "sex level year_of_age"]
@@ -44,7 +46,8 @@ class Programme(NamedTuple):
     Attributes:
         kind: "art", "circumcision", "prep" or "condoms".
         coverage: For men and for women, held before the first year and after the last.
-        unit_cost: For a year of one person, or for one circumcision.
+        unit_cost: For a year of one person, or for one circumcision. It may be only a `placeholder`.
+        saturation: The most of those eligible that any spending reaches.
         table_ends: The last year of the file that its coverage came from, if it did.
     """
 
@@ -55,7 +58,14 @@ class Programme(NamedTuple):
     level: str = "all"
     ages: Interval = (15, OLDEST)
     unit_cost: float = 0.0
+    saturation: float = 1.0
+    placeholder: bool = True
     table_ends: float = np.inf
+
+    @property
+    def lasts(self) -> bool:
+        """Whether it is bought once for each person, and not year by year."""
+        return self.kind == "circumcision"
 
 
 class PopulationTable(NamedTuple):
@@ -84,7 +94,7 @@ class Setting:
         age_patterns: Whether parameters set the patterns by age of debut, partners, susceptibility and age gaps.
         knots: The years between which everyone's desired partners change along straight lines.
         population: Where given, the starting population and those who come of age follow it.
-        discount_rate: For the years of life that a death takes away.
+        discount_rate: For the years of life that a death takes away. With None, no DALYs or costs are counted.
     """
 
     age_edges: Float[np.ndarray, " edge"] = field(default_factory=lambda: np.arange(71.0))
@@ -116,7 +126,7 @@ class Setting:
     knots: tuple[int, ...] = ()
     population: PopulationTable | None = None
     programmes: tuple[Programme, ...] = ()
-    discount_rate: float = 0.03
+    discount_rate: float | None = None
 
     @cached_property
     def art(self) -> Programme | None:
@@ -135,7 +145,7 @@ class Setting:
         last = int(self.age_edges[-1]) - 1
         ages = np.arange(OLDEST)
         hazard = self.mortality[:, np.minimum(ages, last)] * np.exp(GOMPERTZ * np.maximum(ages - last, 0))
-        decay = np.maximum(hazard + self.discount_rate, 1e-9)
+        decay = np.maximum(hazard + (self.discount_rate or 0), 1e-9)
         left = np.zeros((2, OLDEST + 1))
         for age in reversed(range(OLDEST)):
             left[:, age] = (

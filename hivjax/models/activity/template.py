@@ -124,4 +124,13 @@ ages = [{", ".join(map(as_number, usual.seed_ages))}]
 # coverage = [[2020, 0], [2025, 0.1]]
 # efficacy = 0.96
 # unit_cost = 120
+# saturation = 0.5
+
+# For `hivjax allocate`: so much a year, to be split among the programmes. A limit is an amount, or "current".
+# [budget]
+# from = 2026
+# until = 2040
+# total = 60e6
+# minimise = "dalys"
+# at_least = {{ young_women = "current" }}
 """

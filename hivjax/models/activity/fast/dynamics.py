@@ -121,8 +121,8 @@ def steered_art(
     by_age = [
         summed(rates.reach[at] * x, LEVEL_AXIS) for x in (*growing, *(people[name] for name in rates.hazard))
     ]
-    by_age = rates.layout.unpack(stored(jnp.concatenate(stored(by_age), LEVEL_AXIS)))
-    men, *women = stored(summed(by_age, -2))[:, :, 0]
+    together = rates.layout.unpack(stored(jnp.concatenate(stored(by_age), LEVEL_AXIS)))
+    men, *women = stored(summed(together, -2))[:, :, 0]
     growth, growth_on_art, *measured = stored(jnp.stack([men, total(women)], axis=1))
     steered = programmes.steered_rates(
         setting,

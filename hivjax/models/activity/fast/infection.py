@@ -160,12 +160,6 @@ def hazard_by_source(
     return rates.acts * hazard * partners_met(rates, markets, carriers)
 
 
-def users(rates: Rates, forcing: Forcing, programme: int) -> Input:
-    """The share of each group that the programme at this place among the programmes covers."""
-    assert forcing.coverage is not None
-    return on_cells(forcing.coverage[programme], rates.desired) * rates.reach[programme]
-
-
 def infections(
     rates: Rates, contacts: Contacts, forcing: Forcing, offered: Cells
 ) -> Callable[[Counts], dict[str, Cells]]:
@@ -178,7 +172,8 @@ def infections(
 
     at_risk = rates.at_risk
     for at, efficacy in rates.efficacy.items():
-        at_risk = at_risk * (1 - efficacy * users(rates, forcing, at))
+        assert forcing.coverage is not None
+        at_risk = at_risk * (1 - efficacy * on_cells(forcing.coverage[at], offered) * rates.reach[at])
     at_risk = at_risk if isinstance(at_risk, float) else broadcast(stored(at_risk), offered)
 
     def infected(counts: Counts) -> dict[str, Cells]:

@@ -7,11 +7,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from hivjax._xla.fusion import total
-from hivjax.core.integrator import not_below_zero
-from hivjax.models.activity.fast import infection
+from hivjax.core.model import PERSON_YEARS
+from hivjax.models.activity.fast import funding, infection
 from hivjax.models.activity.fast.rates import SEX_OF_POOL, Cells, Counts, Rate, Rates, by_pool, on_cells
 from hivjax.models.activity.fast.selection import Weights
-from hivjax.models.activity.quantities import PERSON_YEARS
+from hivjax.models.activity.quantities import is_programme_total
 from hivjax.models.activity.schedules import Forcing
 from hivjax.models.activity.setting import Setting
 from hivjax.models.activity.states import INACTIVE, SUSCEPTIBLE, compartments
@@ -42,25 +42,10 @@ def tally_rate(
         )
         return total([deaths * rates.layout.pack(years_left), *disabled])
 
-    def person_years(at: int) -> Cells:
-        if at not in rates.efficacy:
-            return total(people[state] for state in table.on_art)
-        return infection.users(rates, forcing, at) * total(people[state] for state in rates.susceptibility)
-
-    def bought(at: int) -> Cells:
-        if setting.programmes[at].kind != "circumcision":
-            return person_years(at)
-        # It is bought once: for the rise in coverage, and for the covered share of those who age into its ages.
-        assert forcing.coverage is not None and forcing.coverage_slope is not None
-        men = total([people[INACTIVE] * rates.levels, *(people[state] for state in rates.desire)])
-        reach = rates.reach[at] * jnp.ones_like(men)
-        entering = rates.layout.older(rates.ageing * men) * not_below_zero(reach - rates.layout.older(reach))
-        rise = on_cells(not_below_zero(forcing.coverage_slope[at]), men)
-        return rise * reach * men + on_cells(forcing.coverage[at], men) * entering
-
     if name == "cumulative_cost":
-        return total(programme.unit_cost * bought(at) for at, programme in enumerate(setting.programmes))
-    return person_years([programme.name + PERSON_YEARS for programme in setting.programmes].index(name))
+        return funding.cost_rate(setting, rates, forcing, counts)
+    at = [programme.name + PERSON_YEARS for programme in setting.programmes].index(name)
+    return funding.person_years(setting, rates, forcing, counts, at)
 
 
 def count_people(
@@ -113,8 +98,11 @@ def count_people(
         states = {"infected": table.infected, "on_art": table.on_art}[name]
         return total([nobody, *(people[state] for state in states if state in people)])
 
-    found = {}
+    found, programme_totals = {}, cache(lambda: funding.programme_totals(setting, rates, forcing, counts))
     for name, (adults, children) in wanted.items():
+        if is_programme_total(name):
+            found[name] = programme_totals()[name]
+            continue
         found[name] = jnp.einsum(
             "ngka,gkam->nm", adults, rates.layout.unpack(cells(name)), precision="highest"
         )

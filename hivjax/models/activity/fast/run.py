@@ -13,7 +13,7 @@ from hivjax._xla.fusion import tiled
 from hivjax.core.integrator import STABILITY_LIMIT, march, not_below_zero, plan_steps
 from hivjax.core.model import Muted, Params, Request, Run, Status, share
 from hivjax.models.activity import inputs, schedules
-from hivjax.models.activity.fast import dynamics, infection, outputs
+from hivjax.models.activity.fast import dynamics, funding, infection, outputs
 from hivjax.models.activity.fast.layout import Layout
 from hivjax.models.activity.fast.rates import Cells, Counts, Rates, Structure, build_rates
 from hivjax.models.activity.fast.selection import groups_in, plan_counts
@@ -21,11 +21,13 @@ from hivjax.models.activity.fast.start import rescaled, starting_counts
 from hivjax.models.activity.programmes import FASTEST_START
 from hivjax.models.activity.quantities import is_running_total
 from hivjax.models.activity.setting import Setting
+from hivjax.models.activity.spending import Eligible
 from hivjax.models.activity.states import NEWLY_INFECTED, STATES, SUSCEPTIBLE, compartments
 
-Carried = tuple[Counts, outputs.Tallies]
-# What changes slowly enough to be worked out once a step: the partnerships on offer, and births.
-Totals = tuple[Cells, Array]
+Carried = tuple[Counts, outputs.Tallies, funding.Lasting]
+# What changes slowly enough to be worked out once a step: the partnerships on offer, births, and with spending, the
+# people whom it could reach.
+Totals = tuple[Cells, Array, list[Eligible]]
 
 
 def run_batch(
@@ -52,18 +54,23 @@ def run_batch(
         muting_start = params["art_year"] if request.muted.start is None else request.muted.start
     forcing_between = partial(schedules.forcing_between, setting, params, muting_start)
 
+    spending = schedules.SPENDING in params
+
     def totals(carried: Carried) -> Totals:
-        return infection.partnerships_offered(rates, carried[0]), dynamics.births(rates, carried[0])
+        counts, _, lasting = carried
+        reachable = funding.eligible_people(setting, rates, counts, lasting) if spending else []
+        return infection.partnerships_offered(rates, counts), dynamics.births(rates, counts), reachable
 
     def field(totals: Totals, forcing: schedules.Forcing) -> Callable[[Carried], Carried]:
-        offered, born = totals
+        offered, born, reachable = totals
+        forcing, lasting_change = funding.funded(setting, forcing, reachable) if spending else (forcing, {})
         infected = infection.infections(rates, contacts, forcing, offered)
         rate_of_change = dynamics.derivative(rates, exits, forcing, born, offered)
         # For a tPAF, running totals count from when the muting starts.
         counting = tiled(forcing.muting, offered) if request.muted else 1.0
 
         def right_hand_side(carried: Carried) -> Carried:
-            counts, tallies = carried
+            counts, tallies, _ = carried
             new = infected(counts)
             tallied = {
                 name: counting * outputs.tally_rate(name, setting, rates, forcing, new, counts)
@@ -72,13 +79,14 @@ def run_batch(
             change = rate_of_change(new, counts)
             if setting.art:
                 change = dynamics.steered_art(setting, params, rates, forcing, counts, change)
-            return change, tallied
+            return change, tallied, lasting_change
 
         return right_hand_side
 
     def observe(carried: Carried, time: Array) -> dict[str, Array]:
-        counts, tallies = carried
-        forcing = forcing_between(time, time)
+        (counts, tallies, _), forcing = carried, forcing_between(time, time)
+        if spending:
+            forcing = funding.funded(setting, forcing, totals(carried)[2])[0]
         found = outputs.count_people(setting, rates, contacts, forcing, eligible, counts, tallies, selections)
         if request.state:
             found["state"] = outputs.whole_state(setting, plain, _relaid(carried, rates.layout.unpack)[0])
@@ -89,16 +97,16 @@ def run_batch(
         counts = starting_counts(plain, setting.growth, inputs.births_at_seeding(setting, params), seed)
         if setting.population:
             counts = rescaled(counts, inputs.population_scale(setting, params))
-        nothing = jnp.zeros_like(counts.people[SUSCEPTIBLE])
-        first, start = (
-            (counts, {name: nothing for name in selections if is_running_total(name)}),
-            params["seed_year"],
-        )
+        first: Carried = (counts, {}, {})
+        start = params["seed_year"]
     else:
-        first, start = (
-            jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), resumed),
-            jnp.full_like(params["seed_year"], earliest),
-        )
+        first = jax.tree.map(lambda x: jnp.moveaxis(x, 0, -1), resumed)
+        start = jnp.full_like(params["seed_year"], earliest)
+    # A running total that the earlier span did not keep starts here.
+    counts, tallies, lasting = first
+    nothing = jnp.zeros_like(counts.people[SUSCEPTIBLE])
+    tallies = {name: tallies.get(name, nothing) for name in selections if is_running_total(name)}
+    first = counts, tallies, funding.starting_coverage(setting, params, start, lasting) if spending else {}
     steps = plan_steps(earliest, request.times, request.step)
     found, last = march(
         field, totals, forcing_between, _relaid(first, rates.layout.pack), steps, start, observe
@@ -119,8 +127,12 @@ def run_batch(
 
 def _relaid(carried: Carried, convert: Callable[[Array], Any]) -> Carried:
     """The state in another layout. Children have only one."""
-    counts, tallies = carried
-    return counts._replace(people=jax.tree.map(convert, counts.people)), jax.tree.map(convert, tallies)
+    counts, tallies, lasting = carried
+    return (
+        counts._replace(people=jax.tree.map(convert, counts.people)),
+        jax.tree.map(convert, tallies),
+        lasting,
+    )
 
 
 def fastest_rate(rates: Rates, art_rate: Float[Array, " member"], steered: bool) -> Float[Array, " member"]:
