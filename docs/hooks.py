@@ -72,7 +72,11 @@ def commands():
             "required" if option.required else "" if option.default in (None, False) else str(option.default)
         )
         typed = f"{name} {option.metavar or ''}".strip()
-        return f"`{typed}`", (option.help or "").replace("[", "\\["), "on" if option.default is True else default
+        return (
+            f"`{typed}`",
+            (option.help or "").replace("[", "\\["),
+            "on" if option.default is True else default,
+        )
 
     users = {}
     for name, command in every.items():

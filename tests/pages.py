@@ -5,12 +5,16 @@ starts with `hivjax`.
 """
 
 import functools
+import os
 import re
 import shlex
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
@@ -30,7 +34,9 @@ class Block(NamedTuple):
 
 
 def blocks(page):
-    found = re.findall(r'(?ms)^```(\w+)(?: title="(.*?)")?\n(.*?)^```', (DOCS / page).read_text(encoding="utf-8"))
+    found = re.findall(
+        r'(?ms)^```(\w+)(?: title="(.*?)")?\n(.*?)^```', (DOCS / page).read_text(encoding="utf-8")
+    )
     return [Block(*one) for one in found]
 
 
@@ -41,6 +47,11 @@ def commands(block):
     return [shlex.split(line[1], comments=True) for line in found if line]
 
 
+def environment():
+    """The variables with which a process in another folder finds this module, and the hivjax beside it."""
+    return os.environ | {"PYTHONPATH": str(ROOT)}
+
+
 def shrink():
     """Make every job in this process small, coarse and quick to compile."""
     import hivjax
@@ -48,6 +59,8 @@ def shrink():
     from hivjax._xla import compiling
     from hivjax.calibration import posterior
     from hivjax.models.activity.model import ActivityModel
+    from hivjax.models.activity.setting import Setting
+    from hivjax.report import page
 
     def capped(job, most):
         @functools.wraps(job)
@@ -60,7 +73,13 @@ def shrink():
         setattr(hivjax, name, capped(getattr(hivjax, name), most))
     workflow.sweep, workflow.fit, workflow.sample_posterior = hivjax.sweep, hivjax.fit, hivjax.posterior
     posterior.FEWEST_PARTICLES = 128
-    ActivityModel.step = 0.5
+    made = ActivityModel.__init__
+
+    def with_wide_ages(model, setting=None):
+        made(model, replace(setting or Setting(), age_edges=np.array([0.0, 10, 15, 20, 25, 35, 50, 70])))
+
+    ActivityModel.__init__, ActivityModel.step = with_wide_ages, 0.5
+    page.FORMATS, page.DOTS_PER_INCH = ("png",), 30
     compiling.CPU_OPTIONS["xla_backend_optimization_level"] = 1
 
 
@@ -78,7 +97,6 @@ def run(arguments):
 def follow(page):
     names = {"__name__": "example"}
     for block in blocks(page):
-        began = time.process_time()
         name, _, continued = block.title.partition(", ")
         if "." in name:
             with Path(name).open("a" if continued else "w", encoding="utf-8") as file:
@@ -88,10 +106,10 @@ def follow(page):
         # The tests of Dask and of `doctor` are elsewhere.
         for arguments in (x for x in commands(block) if not {"--scheduler", "doctor"} & set(x)):
             run(arguments)
-        print(f"{page}: {time.process_time() - began:.0f} s for {block.text[:70]!r}", file=sys.stderr)
 
 
 if __name__ == "__main__":
     shrink()
     for page in sys.argv[1:]:
         follow(page)
+        print(f"Followed {page}, at {time.process_time():.0f} s of CPU.", file=sys.stderr)

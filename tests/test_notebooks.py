@@ -8,8 +8,7 @@ nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-# Put after a notebook's cell of sizes, which is tagged "parameters".
-SMALL = "SAMPLES, STARTS, ITERATIONS = 512, 2, 10"
+SMALL = "from tests.pages import shrink; shrink()"
 
 
 def shows_a_figure(notebook):
@@ -29,9 +28,8 @@ def test_a_notebook_is_stored_with_its_outputs(path):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_a_notebook_runs(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
+    monkeypatch.setenv("PYTHONPATH", str(path.parents[1]))
     notebook = nbformat.read(path, as_version=4)
-    for cell in notebook.cells:
-        if "parameters" in cell.metadata.get("tags", ()):
-            cell.source += f"\n{SMALL}"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(SMALL))
     nbclient.NotebookClient(notebook, timeout=900, resources={"metadata": {"path": tmp_path}}).execute()
     assert shows_a_figure(notebook)
