@@ -58,6 +58,7 @@ nav:
       - sweeps.md
       - calibration.md
       - scenarios.md
+      - budgets.md
       - sensitivity.md
       - report.md
       - hardware.md

@@ -25,9 +25,10 @@ CHECKED_IN_CODE = {
         ("fertility", "life_expectancy", "rates", "debut", "acts", "susceptibility", "rate"), BY_GROUP
     ),
     "table": "[a file, or counts by year](../programmes.md#a-real-population)",
+    **dict.fromkeys(("at_least", "at_most"), 'table by programme (an amount, or `"current"`)'),
     "coverage": "[a coverage path](../programmes.md#coverage)",
     **dict.fromkeys(
-        ("art_rate", "partner_factor", "scale"),
+        ("art_rate", "partner_factor", "scale", "spend"),
         "[a number, or a list of years and values](../scenarios.md#your-own-scenarios)",
     ),
 }
@@ -148,7 +149,13 @@ def schema():
                 continue
             untyped = "type" not in first or first.get("additionalProperties") is True
             required = "required" if key in node.get("required", ()) else ""
-            rows.append((f"`{key}`", CHECKED_IN_CODE[key] if untyped else worded(own), required))
+            rows.append(
+                (
+                    f"`{key}`",
+                    CHECKED_IN_CODE.get(key, "see the commented files below") if untyped else worded(own),
+                    required,
+                )
+            )
         yield f"### {heading}"
         if path and path.partition(".")[0] not in of_any_model:
             yield "For the activity model only."

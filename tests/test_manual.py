@@ -30,7 +30,7 @@ COMMANDS = typer.main.get_command(app).commands
 ROUTES = {
     "paper": ["tutorial.md", "sweeps.md", "calibration.md", "scenarios.md", "report.md"],
     "models": ["data.md", "config.md", "models.md", "sensitivity.md", "turnover.md", "partnership-model.md"],
-    "country": ["your-own-setting.md"],
+    "country": ["your-own-setting.md", "budgets.md"],
 }
 # The README's command is the tutorial's. The others' examples are run in test_equations.py, test_commands.py and
 # test_cluster.py.
