@@ -50,7 +50,7 @@ plugins:
             line_length: 88
 
 nav:
-  - index.md
+  - Home: index.md
   - tutorial.md
   - How to:
       - your-own-setting.md

@@ -70,7 +70,11 @@ def commands():
     def row(option):
         name = "" if option.param_type_name == "argument" else " / ".join(option.opts + option.secondary_opts)
         default = (
-            "required" if option.required else "" if option.default in (None, False) else str(option.default)
+            "required"
+            if option.required
+            else ""
+            if option.default is None or option.default is False
+            else str(option.default)
         )
         typed = f"{name} {option.metavar or ''}".strip()
         return (

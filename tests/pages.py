@@ -94,13 +94,22 @@ def run(arguments):
             raise
 
 
+def write(block, path):
+    """Put a block into a file, as the end of its title says."""
+    text = block.text
+    if block.title.endswith(", continued"):
+        text = path.read_text(encoding="utf-8") + text
+    elif block.title.endswith(", first part"):
+        old = path.read_text(encoding="utf-8")
+        text += old[old.index("# From here on") :]
+    path.write_text(text, encoding="utf-8")
+
+
 def follow(page):
     names = {"__name__": "example"}
     for block in blocks(page):
-        name, _, continued = block.title.partition(", ")
-        if "." in name:
-            with Path(name).open("a" if continued else "w", encoding="utf-8") as file:
-                file.write(block.text)
+        if "." in block.title:
+            write(block, Path(block.title.partition(", ")[0]))
         elif block.kind == "python":
             exec(compile(block.text, page, "exec"), names)
         # The tests of Dask and of `doctor` are elsewhere.

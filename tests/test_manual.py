@@ -18,7 +18,7 @@ from hivjax.data.cohorts import COHORTS
 from hivjax.ensemble.identity import model_identity
 from hivjax.models.activity.paper import TABLE_2
 from hivjax.models.registry import settings
-from tests.pages import DOCS, ROOT, blocks, commands, environment, run
+from tests.pages import DOCS, ROOT, blocks, commands, environment, run, write
 
 PAGES = [
     *sorted(path.relative_to(DOCS).as_posix() for path in DOCS.rglob("*.md")),
@@ -75,6 +75,23 @@ def test_the_pages_on_data_and_the_other_models(tmp_path):
     (shown,) = [block.text for block in blocks("turnover.md") if block.kind == "console"]
     assert shown.partition("\n")[2] in printed
     assert "falling-risk" in (tmp_path / "falling-risk/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_from_downloads_to_a_scored_forecast_and_a_budget(tmp_path):
+    followed("country", tmp_path)
+    assert "carried forward" in (tmp_path / "forecast/report.html").read_text(encoding="utf-8")
+    assert (pd.read_csv(tmp_path / "eswatini/allocation.csv")["spend"] >= 0).sum() == 6
+
+
+def test_the_invented_countrys_tables_are_read_as_they_were_meant(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(DOCS / "example", tmp_path / "example"))
+    (first,) = [block for block in blocks("your-own-setting.md") if block.kind == "toml"]
+    write(first, hivjax.write_config("setting.toml", start_from="eswatini"))
+    setting = hivjax.load_model(config="setting.toml").setting
+    assert [path[-1] for path in setting.art.coverage] == [(2021, 0.77), (2021, 0.88)]
+    assert setting.population.people[0, 1, 10:15].sum() == pytest.approx(300_000)
+    assert hivjax.read_observations("surveys.csv").sizes["observation"] == 42
 
 
 @pytest.mark.parametrize("page", PAGES)
