@@ -29,7 +29,7 @@ from hivjax.results.folder import read_folder
 from hivjax.results.netcdf import open_result, write_result
 from hivjax.results.reuse import digest, up_to_date
 
-SAMPLES = 40_000
+SAMPLES, DRAWS = 40_000, 1000
 
 
 @each_notice_once()
@@ -92,7 +92,7 @@ def study(
     projections = {"scenarios": (sets, source)}
     if posterior:
         log.info("Study: the posterior.")
-        draws = sample_posterior(model, data, reuse=True, **shared)
+        draws = sample_posterior(model, data, draws=DRAWS, reuse=True, **shared)
         assessed = draws["assessment"].to_dataset().assign_attrs(draws.attrs)
         projections = {"best_scenarios": (sets, source), "scenarios": (good_sets(assessed), "posterior.csv")}
     else:

@@ -140,7 +140,8 @@ class Outlook:
             yield Objective(lambda split, rows: pool.run(self._inputs(split, rows)).outputs, weights)
 
     def _inputs(self, split: Split, rows: slice | np.ndarray) -> tuple[Any, Any, np.ndarray]:
-        return *take(self._history, rows), np.broadcast_to(split, (len(self.members[rows]), *split.shape))
+        params, state = take(self._history, rows)
+        return params, state, np.broadcast_to(split, (len(self.members[rows]), *split.shape))
 
 
 @dataclass

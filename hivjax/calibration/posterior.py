@@ -13,7 +13,7 @@ from hivjax.calibration import checkpoints, diagnostics
 from hivjax.calibration.free import Names, Points
 from hivjax.calibration.groups import arviz_groups
 from hivjax.calibration.problem import Problem, Scored, sets_in
-from hivjax.calibration.smc import Sampler, State
+from hivjax.calibration.smc import Sampler, State, watched
 from hivjax.core.errors import InputError, listed, log, option
 from hivjax.core.files import make_folder
 from hivjax.core.limits import check_at_least, check_limit
@@ -180,7 +180,7 @@ def _draws(
 ) -> tuple[xr.Dataset, float, list[str]]:
     """The draws beside the fitted rows, their effective size, and any warnings on them."""
     target, names = problem.target, np.array([*problem.free.names, "the likelihood"])
-    values = np.column_stack([state.scores, state.loss])
+    values = watched(state)
     disagree, size = diagnostics.disagreement(values, diagnostics.effective_size(values, state.ancestors))
     # Evenly spaced rows, so that relatives stay side by side, where ArviZ sees them as autocorrelation.
     rows = np.linspace(0, len(values) - 1, draws).round().astype(int)
