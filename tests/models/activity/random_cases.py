@@ -1,12 +1,14 @@
 """Seeded settings, parameters and people, in which everything that a config file can change is changed."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from hivjax.ensemble.design import Design
 from hivjax.models.activity.demography import OLDEST
 from hivjax.models.activity.model import ActivityModel
-from hivjax.models.activity.setting import Setting
-from hivjax.models.activity.states import INFECTED
+from hivjax.models.activity.setting import PopulationTable, Programme, Setting
+from hivjax.models.activity.states import compartments
 
 
 def random_model(seed, levels=("low", "mid", "high"), whole_years=True):
@@ -15,7 +17,7 @@ def random_model(seed, levels=("low", "mid", "high"), whole_years=True):
     edges = np.array([0, *np.sort(rng.choice(np.arange(3, 65), 7, replace=False)), 70.0])
     edges[1:-1] += 0 if whole_years else rng.uniform(0, 0.9, 7)
     count, ages = len(levels), len(edges) - 1
-    moves = [tuple(rng.choice(INFECTED, 2, replace=False).tolist()) for _ in range(3)]
+    moves = [tuple(rng.choice(compartments(Setting()).infected, 2, replace=False).tolist()) for _ in range(3)]
     optional = {
         "epsilon_by_level": True,
         "transitions": {move: 0.3 * rng.random((2, OLDEST)) for move in moves},
@@ -43,6 +45,28 @@ def random_model(seed, levels=("low", "mid", "high"), whole_years=True):
             **{name: x for at, (name, x) in enumerate(optional.items()) if (seed + at // 2) % 3 != 2},
         )
     )
+
+
+def random_programmes(seed):
+    """A random setting with every kind of programme, knots, age patterns and a population table."""
+    rng = np.random.default_rng(seed)
+
+    def paths(low=0.0, high=1.0):
+        return tuple(
+            tuple(zip((2000, 2009, 2012.5), rng.uniform(low, high, 3), strict=True)) for _ in range(2)
+        )
+
+    programmes = (
+        # The last kind of path is out of reach.
+        Programme("art", "art", paths(*[(0.4, 0.6), (0, 0.3), (0.97, 1)][seed % 3]), ages=(15, 49)),
+        Programme("circumcision", "circumcision", paths(), "male"),
+        Programme("young_women", "prep", paths(), "female", ages=(15, 24)),
+        Programme("condoms", "condoms", paths(), level="high"),
+    )
+    table = PopulationTable(np.array([1960.0, 2000, 2050]), rng.uniform(500, 900, (3, 2, OLDEST)), (10, 64))
+    changes = {"age_edges": np.array([0.0, 4, 10, 14, 20, 26, 35, 50, 70]), "age_preference": None}
+    changes |= {"age_patterns": True, "knots": (1990, 2005, 2020), "population": table}
+    return ActivityModel(replace(random_model(seed).setting, programmes=programmes, **changes))
 
 
 def random_params(model, seed, **changes):

@@ -12,7 +12,9 @@ from hivjax.ensemble.design import Design
 from hivjax.ensemble.members import with_defaults
 
 MODEL = hivjax.load_model()
-CONTINUOUS = [name for name, parameter in MODEL.space.items() if not parameter.whole]
+CONTINUOUS = [
+    name for name, parameter in MODEL.space.items() if not parameter.whole and name != "model_error"
+]
 TURNOVER = ["high_years", "mid_years"]
 
 

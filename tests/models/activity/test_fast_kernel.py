@@ -17,9 +17,9 @@ from hivjax.models.activity.fast import dynamics, infection
 from hivjax.models.activity.fast.mixing import Band, Regrouped, Window
 from hivjax.models.activity.fast.outputs import whole_state
 from hivjax.models.activity.fast.rates import build_rates
-from hivjax.models.activity.fast.start import starting_counts
+from hivjax.models.activity.fast.start import rescaled, starting_counts
 from hivjax.models.activity.schedules import forcing_between
-from tests.models.activity.random_cases import random_model, random_params
+from tests.models.activity.random_cases import random_model, random_params, random_programmes
 from tests.models.activity.test_equations import EDGES
 
 ROOT = Path(__file__).parents[3]
@@ -38,9 +38,13 @@ def assert_tiers_agree(model, edges):
     @jax.jit
     def both(params, key):
         batch = {name: x[None] for name, x in params.items()}
-        rates, forcing = build_rates(setting, batch, structure), forcing_between(batch, None, 2011.0, 2011.0)
+        rates, forcing = (
+            build_rates(setting, batch, structure),
+            forcing_between(setting, batch, None, 2011.0, 2011.0),
+        )
         seed = setting.seed_share * setting.share_aged(setting.seed_ages)[structure.children :, None]
         start = starting_counts(rates, setting.growth, inputs.births_at_seeding(setting, batch), seed)
+        start = rescaled(start, inputs.population_scale(setting, batch)) if setting.population else start
         leaves, tree = jax.tree.flatten(start)
         keys = jax.random.split(key, len(leaves))
         counts = tree.unflatten(
@@ -51,7 +55,9 @@ def assert_tiers_agree(model, edges):
         new = infection.infections(rates, infection.contacts_of(rates), forcing, offered)(counts)
         born = dynamics.births(rates, counts)
         change = dynamics.derivative(rates, dynamics.exit_rates(rates), forcing, born, offered)(new, counts)
-        start, people, change = (whole_state(rates, x)[..., 0] for x in (start, counts, change))
+        if setting.art:
+            change = dynamics.steered_art(setting, batch, rates, forcing, counts, change)
+        start, people, change = (whole_state(setting, rates, x)[..., 0] for x in (start, counts, change))
         return (start, activity.initial_state(params, model)), (
             change,
             activity.rhs(2011.0, people, params, model),
@@ -71,6 +77,8 @@ def assert_tiers_agree(model, edges):
         (lambda: random_model(1, whole_years=False), EDGES),
         (lambda: random_model(2, ("only",)), EDGES[:6]),
         (lambda: random_model(3, ("low", "mid", "high", "top"), whole_years=False), EDGES[:6]),
+        (lambda: random_programmes(0), EDGES),
+        (lambda: random_programmes(1), EDGES),
     ],
 )
 def test_the_kernel_equals_the_equations(make, edges):
