@@ -10,6 +10,7 @@ prevalence by sex and age from the counts of Monod et al. 2023. Finished posteri
 
 import argparse
 import json
+import re
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -30,7 +31,7 @@ FIT_BEFORE = {
 SHARED = "# From here on, the setting is the same"
 
 
-def model_of(place, folder, rakai, out, more=""):
+def model_of(place, folder, rakai, out, more="", art=True):
     """The place's data and programmes, with the part of the built-in settings that all places share."""
     before, _, shared = settings()["rakai"].read_text(encoding="utf-8").partition(SHARED)
     if place == "rakai":
@@ -45,14 +46,18 @@ def model_of(place, folder, rakai, out, more=""):
             [population.table]
             file = {file["population"]}
             """
+    if not art:
+        own, shared = (
+            re.sub(r"(?m)^ *(programmes\.art|art_infectiousness) = .*", "", x) for x in (own, shared)
+        )
     (out / place).mkdir(parents=True, exist_ok=True)
     (config := out / place / "setting.toml").write_text(own + more + SHARED + shared, encoding="utf-8")
     return hivjax.load_model(config=config)
 
 
-def posterior_of(place, folder, rakai, out):
-    model = model_of(place, folder, rakai, out)
-    result = hivjax.posterior(model, fit_before=FIT_BEFORE[place], draws=1000, out=out / place, reuse=True)
+def posterior_of(place, folder, rakai, out, fit_before=None):
+    model, year = model_of(place, folder, rakai, out), fit_before or FIT_BEFORE[place]
+    result = hivjax.posterior(model, fit_before=year, draws=1000, out=out / place / str(year), reuse=True)
     return result["assessment"].to_dataset().assign_attrs(result.attrs)
 
 

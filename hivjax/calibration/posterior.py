@@ -216,7 +216,7 @@ def _held(problem: Problem) -> dict[str, float]:
     return {
         name: x
         for name, x in values.items()
-        if (space[name].swept and space[name].range) or x != space[name].default
+        if name in space.swept or x != space[name].default
     }
 
 
