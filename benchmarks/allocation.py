@@ -14,7 +14,7 @@ import pandas as pd
 import sciris
 
 import hivjax
-from hivjax.analysis.allocation import budget_of, limits_of, sizes_of
+from hivjax.analysis.allocation import budget_of, limits_of, search_step, sizes_of
 from hivjax.analysis.impact import Discounting
 from hivjax.analysis.outlook import Outlook
 from hivjax.analysis.splitting import best_split
@@ -56,7 +56,7 @@ def race(model, sets, changes, seeds, patience):
     (plan, impact), prices = budget_of(model, {"changes": changes}), family_of(model).prices(model)
     outlook = Outlook(model, sets, plan, Discounting(impact.discount_rate, plan.start), model.step)
     limits, shape = limits_of(outlook, prices), (len(changes) + 1, len(outlook.names))
-    start, step = limits.nearest(np.ones(shape)), model.screening_step
+    start, step = limits.nearest(np.ones(shape)), search_step(model)
     with outlook.objective(step) as slopes, outlook.objective(step, gradient=False) as values:
         for name, objective in (("with gradients", slopes), ("without", values)):
             timed(objective, history := [])(start)

@@ -34,7 +34,7 @@ from hivjax.results.reuse import digest
 MOST_SEARCHED = 100
 # This many sets also get a best split of their own.
 MOST_ALONE = 20
-# The other budgets, as multiples of the money that the limits leave free.
+# The other budgets besides today's, as multiples of the money that the limits leave free.
 MULTIPLES = (0, 0.25, 0.5, 1, 1.5, 2)
 # Starts agree if no amount differs by more than this share of the total, or their outcomes by this share.
 SAME_SPLIT, SAME_OUTCOME = 0.01, 1e-5
@@ -84,7 +84,7 @@ def allocate(
     check_at_least(0, seed=seed)
     prices = family_of(model).prices(model)
     plan, impact = budget_of(model, budget)
-    columns, step = members_of(model, params), checked_step(step, model.screening_step or model.step)
+    columns, step = members_of(model, params), checked_step(step, search_step(model))
     with blaming("budget"):
         family_of(model).check_branch(model, plan.start, columns)
     origin = origin_of_sets(params, columns) | {"priors": None, "budget": digest([repr(plan), repr(prices)])}
@@ -120,6 +120,11 @@ def allocate(
         write_table(allocation_rows(result), Path(out, "allocation.csv"))
         write_result(result, Path(out, "allocation.nc"))
     return result
+
+
+def search_step(model: Model) -> float:
+    """A sweep's step can be too long for smooth gradients, where spending drives a coverage near its limit."""
+    return min(model.screening_step or model.step, 2 * model.step)
 
 
 def budget_of(model: Model, given: float | Mapping[str, Any] | None) -> tuple[Budget, Impact]:
@@ -172,14 +177,12 @@ def _search(
     firsts = [np.broadcast_to(outlook.today[SPENDING], shape), np.ones(shape), *random][:starts]
     floor = float(limits.least.sum())
     free = limits.total - floor if limits.total > 1.01 * floor else limits.total / 4
-    totals = sorted(
-        {
-            limits.total,
-            *(total for x in MULTIPLES if abs((total := floor + x * free) / limits.total - 1) > 1e-9),
-        }
-    )
+    totals = [limits.total]
+    for total in (float(outlook.today[SPENDING].sum()), *(floor + x * free for x in MULTIPLES)):
+        totals += [total] * (total >= floor and min(abs(total - x) for x in totals) > 0.01 * limits.total)
+    totals.sort()
 
-    with progress("Searching", starts + len(totals) + len(single)) as advance:
+    with progress("Searching", starts + len(totals) + len(single), "splits") as advance:
 
         def search(start: np.ndarray, rows: Any, total: float = limits.total) -> Best:
             found = best_split(partial(objective, rows=rows), start, limits._replace(total=total), sizes)

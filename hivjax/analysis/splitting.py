@@ -11,10 +11,12 @@ from scipy import optimize
 from hivjax.analysis.outlook import Split
 
 # The search ends once the marginal returns that should be equal are within this share of each other.
-EQUAL_RETURNS = 0.002
+EQUAL_RETURNS = 0.005
 # An amount within this share of the total from a limit is at the limit.
 AT_LIMIT = 1e-7
-MOST_STEPS, MOST_TRIES = 100, 3
+# A search starts afresh after this many splits in a row that are no better, up to so many times.
+PATIENCE, MOST_TRIES = 8, 3
+MOST_STEPS = 200
 
 ByProgramme = Float[np.ndarray, " programme"]
 
@@ -70,7 +72,7 @@ class Best(NamedTuple):
     imbalance: float
 
 
-class _Balanced(Exception):
+class _Finished(Exception):
     """Ends SciPy's search, whose own test is on the outcome and so is at the mercy of its rounding."""
 
 
@@ -87,13 +89,13 @@ def best_split(
         outcome, gradient = objective(split)
         return Best(split, outcome, -gradient, limits.imbalance(split, -gradient))
 
-    best = tried(limits.nearest(start))
+    best, in_vain = tried(limits.nearest(start)), 0
     # In these units each programme's curvature is about 1, which is what the search takes it to be at first.
     unit = np.broadcast_to(np.sqrt(np.maximum(sizes, 1e-6 * limits.total) * limits.total), start.shape)
     bounds = optimize.Bounds((limits.least / unit).ravel(), (limits.most / unit).ravel())
 
     def scaled(x: np.ndarray, origin: Best, scale: float) -> tuple[float, np.ndarray]:
-        nonlocal best
+        nonlocal best, in_vain
         split = np.clip(x.reshape(start.shape) * unit, limits.least, limits.most)
         found = origin if np.allclose(split, origin.split, rtol=1e-13, atol=0) else tried(split)
         # Near the optimum outcomes differ only by rounding, and the returns are the better guide.
@@ -102,15 +104,16 @@ def best_split(
             found.outcome < best.outcome + rounding and found.imbalance < best.imbalance
         ):
             best = found
-        if best.imbalance < EQUAL_RETURNS:
-            raise _Balanced
+        in_vain = 0 if best is found else in_vain + 1
+        if best.imbalance < EQUAL_RETURNS or in_vain == PATIENCE:
+            raise _Finished
         return (found.outcome - origin.outcome) / scale, (-found.returns * unit / scale).ravel()
 
     for _ in range(MOST_TRIES):
         if best.imbalance < EQUAL_RETURNS:
             break
         sums = np.kron(np.eye(len(start)), unit[0]) / limits.spent
-        with contextlib.suppress(_Balanced):
+        with contextlib.suppress(_Finished):
             optimize.minimize(
                 scaled,
                 (best.split / unit).ravel(),

@@ -91,7 +91,7 @@ def test_two_programmes_match_a_full_grid_within_their_limits(model, outlook):
 
 def test_marginal_returns_are_equal_and_are_the_outcomes_slopes(result, outlook):
     returns, nudges = result["marginal_return"].values[0], 2e5 * np.eye(3)[:, None]
-    assert np.ptp(returns) < 0.002 * returns.max()
+    assert np.ptp(returns) < 0.005 * returns.max()
     splits = result["spend"].values + np.concatenate([-nudges, nudges])
     less, more = outlook.project(splits).totals["infections"].mean(1).reshape(2, 3)
     np.testing.assert_allclose(returns, (less - more) / 0.4, rtol=0.01)

@@ -18,7 +18,7 @@ from hivjax.models.activity.fast.layout import Layout
 from hivjax.models.activity.fast.rates import Cells, Counts, Rates, Structure, build_rates
 from hivjax.models.activity.fast.selection import groups_in, plan_counts
 from hivjax.models.activity.fast.start import rescaled, starting_counts
-from hivjax.models.activity.programmes import FASTEST_START
+from hivjax.models.activity.programmes import CATCHING_UP, FASTEST_START
 from hivjax.models.activity.quantities import is_running_total
 from hivjax.models.activity.setting import Setting
 from hivjax.models.activity.spending import Eligible
@@ -118,7 +118,9 @@ def run_batch(
     values = jnp.stack([share(*own) if len(own) == 2 else own[0] for own in parts], axis=1)
     if request.state:
         values = jnp.concatenate([values, found["state"].reshape(len(values), -1, len(finite))], axis=1)
-    art_rate = schedules.highest_art_rate(params) + (FASTEST_START if setting.art else 0)
+    art_rate = schedules.highest_art_rate(params) + (
+        FASTEST_START + CATCHING_UP * spending if setting.art else 0
+    )
     too_coarse = fastest_rate(plain, art_rate, bool(setting.art)) * request.step > STABILITY_LIMIT
     codes = [Status.STEP_TOO_COARSE.value, Status.NOT_FINITE.value]
     run = Run(jnp.moveaxis(values, -1, 0), jnp.select([too_coarse, ~finite], codes, Status.OK.value))
