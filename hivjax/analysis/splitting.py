@@ -90,6 +90,8 @@ def best_split(
         return Best(split, outcome, -gradient, limits.imbalance(split, -gradient))
 
     best, in_vain = tried(limits.nearest(start)), 0
+    if best.imbalance < EQUAL_RETURNS:
+        return best
     # In these units each programme's curvature is about 1, which is what the search takes it to be at first.
     unit = np.broadcast_to(np.sqrt(np.maximum(sizes, 1e-6 * limits.total) * limits.total), start.shape)
     bounds = optimize.Bounds((limits.least / unit).ravel(), (limits.most / unit).ravel())

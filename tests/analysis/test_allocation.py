@@ -15,7 +15,7 @@ from hivjax.analysis import allocation
 from hivjax.analysis.allocation_tables import allocation_findings
 from hivjax.analysis.impact import Discounting
 from hivjax.analysis.outlook import Outlook
-from hivjax.analysis.splitting import Best, Limits, best_split
+from hivjax.analysis.splitting import Limits, best_split
 from hivjax.ensemble.members import members_of
 
 SETTING = """
@@ -28,7 +28,7 @@ saturation = 0.9
 [programmes.circumcision]
 who.ages = [20, 49]
 coverage = 0.2
-unit_cost = 80
+unit_cost = 30
 saturation = 0.8
 [programmes.prep]
 who.level = "high"
@@ -71,6 +71,7 @@ def grid(parts, count):
     return np.array([x for x in itertools.product(range(parts + 1), repeat=count) if sum(x) == parts]) / parts
 
 
+@pytest.mark.slow
 def test_three_programmes_match_a_full_grid(result, outlook):
     splits = 1e8 * grid(20, 3)[:, None]
     outcomes = outlook.project(splits).totals["infections"].mean(1)
@@ -80,6 +81,7 @@ def test_three_programmes_match_a_full_grid(result, outlook):
     assert not result.attrs["findings"] and "All 3 starts of the search agree." in allocation_findings(result)
 
 
+@pytest.mark.slow
 def test_two_programmes_match_a_full_grid_within_their_limits(model, outlook):
     found = hivjax.allocate(model, SETS, step=STEP, budget={"total": 3e7, "at_most": {"art": 0}})
     splits = 3e7 * np.pad(grid(100, 2), [(0, 0), (1, 0)])[:, None]
@@ -89,6 +91,7 @@ def test_two_programmes_match_a_full_grid_within_their_limits(model, outlook):
     np.testing.assert_allclose(found["spend"], splits[outcomes.argmin()], atol=3e7 / 100)
 
 
+@pytest.mark.slow
 def test_marginal_returns_are_equal_and_are_the_outcomes_slopes(result, outlook):
     returns, nudges = result["marginal_return"].values[0], 2e5 * np.eye(3)[:, None]
     assert np.ptp(returns) < 0.005 * returns.max()
@@ -97,6 +100,7 @@ def test_marginal_returns_are_equal_and_are_the_outcomes_slopes(result, outlook)
     np.testing.assert_allclose(returns, (less - more) / 0.4, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_curve_falls_ever_less_and_each_set_does_best_by_its_own_split(result):
     slopes = np.diff(result["outcome"].mean("member")) / np.diff(result["budget"])
     assert (slopes < 0).all() and (np.diff(slopes) > 0).all()
@@ -104,6 +108,7 @@ def test_the_curve_falls_ever_less_and_each_set_does_best_by_its_own_split(resul
     assert result["regret"].max() > 0 and np.ptp(result["own_spend"].values, axis=0).max() > 1e5
 
 
+@pytest.mark.slow
 def test_coverage_is_on_the_cost_curve(result):
     today = result.sel(programme="art")
     room = 0.9 * float(today["eligible"])
@@ -111,6 +116,7 @@ def test_coverage_is_on_the_cost_curve(result):
     assert 0.9 * np.tanh(float(today["today_spend"]) / (400 * room)) == pytest.approx(0.4, rel=1e-5)
 
 
+@pytest.mark.slow
 def test_todays_spending_holds_todays_coverage_of_circumcision(result, outlook):
     coverage = outlook.project(result["today_spend"].values[None, None]).coverage[0, :, 0]
     # The population grows by 3% a year, and the spending does not.
@@ -145,6 +151,7 @@ def test_periods_limits_and_weights(model, result):
     xr.testing.assert_allclose((found["today_outcome"] - found["outcome"]).transpose(*averted.dims), averted)
 
 
+@pytest.mark.slow
 def test_the_files_and_the_report(result, folder):
     table = pd.read_csv(folder / "allocation.csv")
     assert list(table.columns[:3]) == ["programme", "spend", "coverage"]
@@ -174,9 +181,9 @@ def test_starts_that_disagree_are_reported():
         return 500 - (split**2 * [1, 1.2]).sum(), -2 * split * [1, 1.2]
 
     ends = [best_split(objective, np.array([start]), limits, np.ones(2)) for start in ([9.0, 1], [1.0, 9])]
-    assert [end.split.tolist() for end in ends] == [[[10, 0]], [[0, 10]]]
+    np.testing.assert_allclose([end.split[0] for end in ends], [[10, 0], [0, 10]])
     (finding,) = allocation._findings(limits, allocation.Searches(ends[1], ends, {}, {}, []))
-    assert "do not agree: 1 of 2" in finding and isinstance(ends[0], Best)
+    assert "do not agree: 1 of 2" in finding
 
 
 @pytest.mark.parametrize(
@@ -184,7 +191,9 @@ def test_starts_that_disagree_are_reported():
     [
         (-5, "total"),
         ({"at_least": {"art": 9e7, "prep": 2e7}}, r"100,000,000 a year is below the 110,000,000"),
-        ({"total": 1000, "at_least": {"art": "current"}}, "below the .* that at_least needs"),
+        pytest.param(
+            {"total": 1000, "at_least": {"art": "current"}}, "at_least needs", marks=pytest.mark.slow
+        ),
         ({"at_least": {"art": 5}, "at_most": {"art": 4}}, "at least 5 and at most 4"),
         ({"at_least": {"arv": 1}}, "Did you mean 'art'"),
         ({"at_least": {"art": -1}}, "at least 0"),

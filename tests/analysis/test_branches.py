@@ -100,7 +100,7 @@ def test_the_tables_have_costs_and_say_what_they_rest_on(result):
 def cohort(load, programmes, start, years, series):
     """Run 1,000 men in the state `start`, who infect nobody and leave at 3% a year by age and death."""
     text = f"""
-        population = {{ age_edges = [0, 15, 115], fertility = {{ 15-49 = 1e-4 }} }}
+        population = {{ age_edges = [0, 15, 115], fertility = {{ 15-49 = 0.2 }} }}
         mortality.rates = 0.02
         impact.discount_rate = 0.03
         {programmes}
