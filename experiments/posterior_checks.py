@@ -37,7 +37,7 @@ def sampled(data, **options):
 
 
 def weighted_sweep():
-    hivjax.sweep(model, "masaka", samples=750_000, out=folder / "masaka")
+    hivjax.sweep(model, "masaka", samples=750_000, seed=1, out=folder / "masaka")
     runs = xr.load_dataset(folder / "masaka/sweep.nc")
     weights = softmax(-runs["neg_log_likelihood"].fillna(np.inf).values)
     rows = np.searchsorted(weights.cumsum(), (np.arange(3000) + 0.5) / 3000)
