@@ -15,6 +15,7 @@ from hivjax.analysis.sets import good_sets
 from hivjax.calibration.fit import fit
 from hivjax.calibration.posterior import posterior as sample_posterior
 from hivjax.core.errors import each_notice_once, log
+from hivjax.core.files import as_path
 from hivjax.core.limits import checked_step
 from hivjax.core.model import Model
 from hivjax.data.observations import Source
@@ -26,6 +27,7 @@ from hivjax.models.loading import load_model
 from hivjax.models.registry import DEFAULT_MODEL
 from hivjax.report.page import write_report
 from hivjax.results.folder import read_folder
+from hivjax.results.keeping import make_way, set_aside
 from hivjax.results.netcdf import open_result, write_result
 from hivjax.results.reuse import digest, up_to_date
 
@@ -59,7 +61,7 @@ def study(
         posterior: Project from 200 posterior draws, and keep the refined sets' scenarios in "best_scenarios".
             If False, no posterior is sampled, and the refined sets are projected.
     """
-    model, out = load_model(model), Path(out)
+    model, out = load_model(model), as_path(out)
     # Whatever a later step would refuse is refused before the sweep.
     check_scenarios(model, plan := plan_of(model))
     groups = list(attribution.muted_groups(model, tpaf)) if tpaf else _earlier_groups(out / "tpaf.nc")
@@ -96,8 +98,8 @@ def study(
         assessed = draws["assessment"].to_dataset().assign_attrs(draws.attrs)
         projections = {"best_scenarios": (sets, source), "scenarios": (good_sets(assessed), "posterior.csv")}
     else:
-        for name in ("best_scenarios.nc", "best_impact.csv", "best_impact_summary.csv"):
-            (out / name).unlink(missing_ok=True)
+        beside_a_posterior = (out / f"best_{name}" for name in (*TABLES, "scenarios.nc"))
+        set_aside(beside_a_posterior, "this study samples no posterior")
 
     def identity(stem: str, **more: Any) -> str:
         sets, source = projections[stem]
@@ -128,6 +130,7 @@ def study(
     if groups and not up_to_date(out / "tpaf.nc", identity("scenarios", groups=groups)):
         log.info("Study: the tPAF.")
         shares = attribution.tpaf(model, projections["scenarios"][0], of=groups, until=horizon, step=fine)
+        make_way(out / "tpaf.nc", shares.attrs)
         write_result(stamped(shares, "scenarios", groups=groups), out / "tpaf.nc")
 
     log.info("Study: the report.")

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import hivjax
-from hivjax import InputError
+from hivjax import InputError, Parameter, Space
 from hivjax.ensemble.members import members_of
 from tests import toy
 from tests.test_workflow import Mutable
@@ -64,9 +64,19 @@ def test_a_sweep_takes_numpys_numbers_and_a_folder_in_the_home(data, tmp_path, m
     }
     hivjax.sweep(MODEL, data, samples=np.int16(32), **numbers)
     hivjax.fit(MODEL, data, starts=np.int64(2), iterations=np.int64(2), free=TABLE.columns, **numbers)
-    hivjax.scenarios(MODEL, None, FASTER, out="~/out")
+    hivjax.posterior(MODEL, data, free=np.array(["peak"]), draws=np.int16(50), start_from="~/out", **numbers)
+    assert "held" in hivjax.scenarios(MODEL, "~/out/posterior.csv", FASTER, out="~/out").attrs
     assert hivjax.write_report("~/out") == tmp_path / "out/report.html"
-    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert not (tmp_path / "~").exists()
+
+
+def test_a_study_reads_from_the_home_and_keeps_a_tilde_that_is_no_users(data, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(data.parent))
+    monkeypatch.chdir(tmp_path)
+    (data.parent / "own.toml").write_text("fixed.rate = 0.5")
+    model = hivjax.load_model(MODEL, config="~/own.toml")
+    hivjax.study(model, Path("~/toy.csv"), samples=np.int8(32), out="~first draft", posterior=np.False_)
+    assert (pd.read_csv(tmp_path / "~first draft/fit.csv")["rate"] == 0.5).all()
 
 
 @pytest.mark.parametrize(
@@ -81,6 +91,15 @@ def test_a_value_of_the_wrong_kind_is_refused_in_words(arguments, message):
 def test_an_argument_that_can_have_no_effect_is_pointed_out(data, notices):
     hivjax.fit(MODEL, data, starts=1, iterations=1, reuse=True)
     assert "reuse has no effect without out, or with your own optimizer." in notices
+    hivjax.posterior(MODEL, data, free="peak", draws=1, max_runs=1, reuse=True)
+    assert "reuse has no effect without out." in notices
+
+
+def test_a_sensitivity_of_the_fit_feels_the_models_own_error(data):
+    model = MODEL.with_space(Space([*MODEL.space.values(), Parameter("error", 0.1, (0.05, 0.5))]))
+    model.error_parameter = "error"
+    result = hivjax.sensitivity(model, data, vary="error", samples=64)
+    assert result["total_order"].item() == pytest.approx(1, abs=0.1) and result["derivative"].item() > 0
 
 
 def test_a_forced_value_beats_an_infinite_one_in_a_table(tmp_path):

@@ -63,6 +63,22 @@ def test_a_study_projects_from_its_posterior_and_keeps_the_best_sets_beside_it(l
     before = (out / "posterior.nc").stat().st_mtime_ns
     hivjax.study(model, data, samples=128, out=out)
     assert (out / "posterior.nc").stat().st_mtime_ns == before
+    assert not (out / "earlier").exists()
+
+    projections = {
+        path.name: path.read_bytes() for x in ("*scenarios.nc", "*impact*") for path in out.glob(x)
+    }
+    results = hivjax.study(model, data, samples=128, out=out, posterior=False)
+    assert "best_scenarios" not in results and results["scenarios"].attrs["sets"] == "fit.csv"
+    assert len(projections) == 6
+    assert {path.name: path.read_bytes() for path in out.glob("earlier/*/*")} == projections
+
+
+def test_a_study_keeps_a_tpaf_of_other_sets(data, tmp_path):
+    hivjax.tpaf(Mutable(), {"peak": 0.35}, out=tmp_path / "tpaf.nc")
+    before = (tmp_path / "tpaf.nc").read_bytes()
+    hivjax.study(Mutable(), data, samples=32, tpaf="core", out=tmp_path, posterior=False)
+    assert (tmp_path / "earlier/1/tpaf.nc").read_bytes() == before
 
 
 def test_a_bad_later_step_is_refused_before_the_sweep(tmp_path):

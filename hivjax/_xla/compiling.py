@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import jax
@@ -27,6 +28,11 @@ CPU_OPTIONS = {
     # The library kernels copy out every broadcast they read, which costs gradients a third of their time.
     "xla_cpu_experimental_ynn_fusion_type": "",
 }
+
+
+def exact_products() -> AbstractContextManager:
+    """Unless the user has chosen a precision. A recent GPU would multiply float32 matrices to only three digits."""
+    return jax.default_matmul_precision(jax.default_matmul_precision.value or "highest")
 
 
 def jit(function: Callable[..., Any]) -> Any:

@@ -19,14 +19,14 @@ class Output(NamedTuple):
 
     Attributes:
         runs: From the columns of some sets to those of their runs: each set once, or once in each of two cases.
-        read: From the runs' values to one number for each set.
+        read: From the runs' values, and the sets' columns, to one number for each set.
         overruled: Parameters that both cases set, whatever the sets hold.
     """
 
     meaning: str
     units: str
     request: Request
-    read: Callable[[Any], Any]
+    read: Callable[[Any, Mapping[str, Any]], Any]
     runs: Callable[[Mapping[str, Any]], Mapping[str, Any]] = dict
     target: Target | None = None
     overruled: frozenset[str] = frozenset()
@@ -52,7 +52,7 @@ def fit_output(
         meaning,
         "1",
         request,
-        lambda values: target.loss(target.predicted(request, values), measure),
+        lambda values, columns: target.loss(target.predicted(request, values), measure, columns),
         target=target,
     )
 
@@ -82,7 +82,7 @@ def quantity_output(
         return Request((float(year),), (Series(name),), step, model.bounds_needed(within))
 
     if plan is None:
-        return Output(meaning, quantity.units, request(bounds), lambda values: values[:, 0, 0])
+        return Output(meaning, quantity.units, request(bounds), lambda values, _: values[:, 0, 0])
 
     check_has_cases(model, plan)
     cases = {case.label: case for case in plan.cases}
@@ -91,7 +91,7 @@ def quantity_output(
         raise InputError(f"{option('scenario')}: choose from {', '.join(compared)}, not {scenario!r}.")
     pair = [cases[scenario], cases[cases[scenario].comparator]]
 
-    def effect(values: Any) -> Any:
+    def effect(values: Any, _: Mapping[str, Any]) -> Any:
         # A difference, not a ratio: the sets whose epidemic never takes off would swamp a ratio's variance.
         own, other = values[:, 0, 0].reshape(2, -1)
         return own - other

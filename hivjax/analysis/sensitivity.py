@@ -109,7 +109,7 @@ def sensitivity(
 
     def function(columns: Columns) -> Float[np.ndarray, " member"]:
         outcome = evaluate(model, chosen.request, chosen.runs(columns), "Running the Sobol design")
-        return np.asarray(chosen.read(outcome.values.astype(float)))
+        return np.asarray(chosen.read(outcome.values.astype(float), columns))
 
     indices = sobol(model, function, names, held, samples, seed)
     notes = _notes(indices, samples)
@@ -193,8 +193,8 @@ def _slopes(
 
     def differentiate(model: Model, request: Request, columns: Params) -> _Slopes:
         def total(varied: Params) -> tuple[Array, Any]:
-            run = model.run_batch(output.runs({**columns, **varied}), request)
-            values = output.read(run.values)
+            run = model.run_batch(output.runs(sets := {**columns, **varied}), request)
+            values = output.read(run.values, sets)
             # Members never affect each other, so the gradient of their sum holds each one's own.
             return values.sum(), (values, jnp.reshape(run.status, (-1, len(values))).max(0))
 

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from hivjax.core.files import as_path
 from hivjax.ensemble.members import Columns, ParameterSets
 from hivjax.results.folder import CALIBRATIONS
 from hivjax.results.netcdf import read_attributes
-from hivjax.results.origin import DEFAULT_SETS, origin_of
+from hivjax.results.origin import DEFAULT_SETS, Attributes, origin_of
 from hivjax.results.reuse import digest
 
 # With fewer sets than this, a 2.5th percentile would rest on less than one of them.
@@ -54,19 +55,18 @@ def describe_sets(params: ParameterSets) -> dict[str, Any]:
     if params is None:
         return {"sets": DEFAULT_SETS}
     if isinstance(params, str | os.PathLike):
-        return {"sets": Path(params).name}
-    if isinstance(params, xr.Dataset):
-        return {"sets": "a Dataset"} | {
-            key: params.attrs[key] for key in ("data", "caveats", "held") if key in params.attrs
-        }
-    return {"sets": "values given in Python"}
+        name, carried = Path(params).name, ["held"]
+    elif isinstance(params, xr.Dataset | xr.DataTree):
+        name, carried = f"a {type(params).__name__}", ["data", "caveats", "held"]
+    else:
+        return {"sets": "values given in Python"}
+    attrs = _calibration_of(params)
+    return {"sets": name} | {key: attrs[key] for key in carried if key in attrs}
 
 
 def origin_of_sets(params: ParameterSets, columns: Columns) -> dict[str, Any]:
     """What to add to a result's `made_from` for the sets that it ran, with any data that they were fitted to."""
-    attrs = params.attrs if isinstance(params, xr.Dataset) else {}
-    if isinstance(params, str | os.PathLike) and (table := Path(params)).stem in CALIBRATIONS:
-        attrs = read_attributes(table.with_suffix(".nc"))
+    attrs = _calibration_of(params)
     rows = origin_of(attrs).get("fitted data")
     return {
         "sets": digest(columns),
@@ -74,3 +74,12 @@ def origin_of_sets(params: ParameterSets, columns: Columns) -> dict[str, Any]:
         "fitted data": rows,
         "data": rows and attrs["data"],
     }
+
+
+def _calibration_of(params: ParameterSets) -> Attributes:
+    """The attributes of the result that gave these sets. A table's are in the NetCDF file beside it."""
+    if isinstance(params, str | os.PathLike) and (table := as_path(params)).stem in CALIBRATIONS:
+        return read_attributes(table.with_suffix(".nc"))
+    if isinstance(params, xr.DataTree):
+        return params.root.attrs
+    return params.attrs if isinstance(params, xr.Dataset) else {}

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 import xarray as xr
 from jaxtyping import Array, ArrayLike, Float
 
+from hivjax._xla.compiling import exact_products
 from hivjax.calibration.free import Names
 from hivjax.calibration.problem import Problem, sets_in
 from hivjax.core.model import Model, Status
@@ -30,7 +31,8 @@ class LogDensity:
         target = problem.target
         params = {name: jnp.asarray(column[0]) for name, column in problem.sets.items()}
         request = target.request(self._step, problem.bounds)
-        run = target.model.run(params := params | self.values(position), request)
+        with exact_products():
+            run = target.model.run(params := params | self.values(position), request)
         density = problem.free.log_prior(position) - target.loss(
             target.predicted(request, run.values), params=params
         )

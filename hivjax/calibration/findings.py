@@ -15,8 +15,11 @@ from hivjax.core.errors import listed, option
 PROBE, NEAR = 0.01, 0.02
 
 
-def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> list[str]:
-    """Sentences on the optimum at `values`, whose other parameters are those of `row` of the problem's sets."""
+def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> tuple[str, list[str]]:
+    """A sentence on what the data moved, and any on what they leave undecided, at the optimum `values`.
+
+    Its other parameters are those of `row` of the problem's sets.
+    """
     free = problem.free
     below, above = (np.clip(values + side * PROBE * free.prior_sd, *free.ends)[None] for side in (-1, 1))
     found = curvature(
@@ -31,12 +34,10 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
     names = np.array(free.names)
     # The model's own error changes no prediction, so it has no such information, although the data decide it.
     felt = (np.diag(information) >= 1) | (names == problem.target.model.error_parameter)
-    sentences = []
+    moved = ""
     if felt.any():
-        sentences.append(
-            f"The data moved {listed(names[felt])}: a change in any one of these alone worsens the fit."
-        )
-    sentences += _tangles(names[felt], information[np.ix_(felt, felt)])
+        moved = f"The data moved {listed(names[felt])}: a change in any one of these alone worsens the fit."
+    sentences = list(_tangles(names[felt], information[np.ix_(felt, felt)]))
     if not felt.all():
         sentences.append(
             f"The data say next to nothing about {listed(names[~felt])}: the fit barely changes over "
@@ -49,7 +50,7 @@ def findings(problem: Problem, values: Float[np.ndarray, " free"], row: int) -> 
             "The best fit lies at the edge of the model's rules, which hold back "
             f"{listed(names[found.at_rule[0]])}. Check that the rules suit this setting."
         )
-    return sentences
+    return moved, sentences
 
 
 def _tangles(names: np.ndarray, information: Float[np.ndarray, "free free"]) -> Iterator[str]:

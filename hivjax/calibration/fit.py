@@ -15,6 +15,7 @@ from hivjax.calibration.optimizers import FARTHEST, TOLERANCE, adam, descend, fo
 from hivjax.calibration.problem import Problem, sets_in
 from hivjax.core.columns import count_of
 from hivjax.core.errors import InputError, listed, log, option, unknown
+from hivjax.core.files import as_path
 from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
 from hivjax.data.measures import MEASURES
@@ -65,7 +66,7 @@ def fit(
     """Minimise a measure of fit by gradient from several starts, and return each one's best set, best first.
 
     Failed starts come last. Beside what a sweep's best sets hold, the result has `loss(member, iteration)`,
-    `converged(member)`, and in `attrs["findings"]` what the data leave undecided.
+    `converged(member)`, in `attrs["moved"]` what the data decide, and in `attrs["findings"]` what they do not.
 
     Args:
         data: Observations, or their name or file. None is the model's own.
@@ -106,7 +107,7 @@ def fit(
         log.warning(f"{option('reuse')} has no effect without {option('out')}, or with your own optimizer.")
     if out is not None:
         check_storable(problem.target.model)
-        out = Path(out).expanduser()
+        out = as_path(out)
         make_way(out / "fit.nc", target_provenance(problem.target, problem.fine_step, seed), ahead=True)
         if reuse and optimizer is None and up_to_date(out / "fit.nc", identity, ["fit.csv"]):
             return read_result(out / "fit.nc")
@@ -226,7 +227,7 @@ def _result(problem: Problem, search: Search, rows: np.ndarray, measure: str, se
     result.coords["iteration"] = labelled("iteration", np.arange(search.trace.shape[1]), "gradients taken")
 
     order = np.argsort(result["neg_log_likelihood"].values, kind="stable")
-    sentences = findings(problem, values[order[0]], rows[order[0]])
+    moved, sentences = findings(problem, values[order[0]], rows[order[0]])
     if not search.converged[order[0]]:
         sentences.insert(
             0, f"The best start had not converged when it stopped. More {option('iterations')} may better it."
@@ -234,6 +235,7 @@ def _result(problem: Problem, search: Search, rows: np.ndarray, measure: str, se
     return result.isel(member=order).assign_attrs(
         free=" ".join(name_in(result, name) for name in problem.free.names),
         findings="\n".join(sentences),
+        moved=moved,
         measure=measure,
         screening_step=problem.step,
     )

@@ -6,8 +6,10 @@ from scipy import special
 
 from hivjax.calibration.problem import Problem
 from hivjax.data.measures import FLOOR, MEASURES, logit_normal
+from hivjax.data.parameter_tables import PREFIX
 from hivjax.data.target import Target
-from hivjax.ensemble.members import parameter_variables
+from hivjax.ensemble.members import Columns, parameter_variables
+from hivjax.ensemble.names import columns_in
 from hivjax.results.netcdf import labelled
 
 DIMS = ("chain", "draw")
@@ -27,17 +29,19 @@ def arviz_groups(problem: Problem, kept: xr.Dataset, seed: int) -> dict[str, xr.
     )
 
     def by_draw(variables: dict[str, xr.Variable]) -> xr.Dataset:
-        return xr.Dataset({name: (DIMS, x.values[None], x.attrs) for name, x in variables.items()}, coords)
+        named = {PREFIX + name if name in DIMS else name: x for name, x in variables.items()}
+        return xr.Dataset({name: (DIMS, x.values[None], x.attrs) for name, x in named.items()}, coords)
 
     def by_row(values: np.ndarray, meaning: str) -> xr.Dataset:
         variable = labelled((*DIMS, "observation"), values[None], meaning)
         return xr.Dataset({"observed": variable}, coords | {"observation": observed["observation"].variable})
 
-    log_likelihood, surveys = _likelihood_and_surveys(target, kept["predicted"].values, rng, kept)
+    columns = columns_in(kept, problem.sets)
+    log_likelihood, surveys = _likelihood_and_surveys(target, kept["predicted"].values, rng, columns)
     prior = free.named(free.quantile(rng.random((count, len(free)))))
     group = labelled("member", kept["particle_group"].values, "independent group of particles")
     return {
-        "posterior": by_draw({name: kept[name].variable for name in free.names}),
+        "posterior": by_draw(parameter_variables(target.model, columns_in(kept, free.names))),
         "prior": by_draw(parameter_variables(target.model, prior)),
         "sample_stats": by_draw({name: kept[name].variable for name in MEASURES} | {"particle_group": group}),
         "log_likelihood": by_row(log_likelihood, "log-likelihood of each observation"),
@@ -47,7 +51,7 @@ def arviz_groups(problem: Problem, kept: xr.Dataset, seed: int) -> dict[str, xr.
 
 
 def _likelihood_and_surveys(
-    target: Target, predicted: np.ndarray, rng: np.random.Generator, params: xr.Dataset | None = None
+    target: Target, predicted: np.ndarray, rng: np.random.Generator, params: Columns | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """For each draw and row, the log-likelihood of what was observed, and a survey simulated under that likelihood."""
     rows, share = target.rows_for(params), np.clip(predicted, FLOOR, 1 - FLOOR)

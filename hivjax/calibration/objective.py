@@ -10,11 +10,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
+from hivjax._xla.compiling import exact_products
 from hivjax.calibration.free import Free, Points
 from hivjax.calibration.problem import Problem
 from hivjax.core.model import Model, Params, Request, Status
 from hivjax.data.target import Target
 from hivjax.execution.batches import Task, take
+from hivjax.execution.hardware import local_devices
 from hivjax.execution.pools import Pool, local_pool
 
 # The cost of breaking the model's rules by 1, in units of log-likelihood.
@@ -63,7 +65,8 @@ class Loss:
         self, request: Request, position: Position, held: Params, correction: Correction
     ) -> tuple[Any, Any]:
         target, params = self.target, {**held, **self.free.named(self.free.values(position))}
-        run = target.model.run_batch(params, request)
+        with exact_products():
+            run = target.model.run_batch(params, request)
         predicted = jnp.asarray(target.predicted(request, run.values))
         misfit = scale_of(target, self.measure) * target.loss(predicted * correction, self.measure, params)
         return PENALTY * jax.vmap(target.model.violation)(params) + misfit, (run.status, predicted)
@@ -116,7 +119,8 @@ def objective_for(problem: Problem, position: Points, rows: np.ndarray, measure:
     held = {name: column[rows] for name, column in problem.sets.items() if name not in problem.free.names}
     correction = np.ones((count, target.fitted.sizes["observation"]))
     # On a CPU, two halves keep a second core busy, and one of them is saved once half the starts stop.
-    block = min(max(-(-count // 2), SMALLEST_BATCH), count, target.model.gradient_block or target.model.block)
+    half, for_each_device = max(-(-count // 2), SMALLEST_BATCH), -(-count // len(local_devices()))
+    block = min(half, for_each_device, target.model.gradient_block or target.model.block)
     loss = Loss(target, problem.free, measure)
     task = Task(target.model, target.request(problem.step, problem.bounds), loss, block)
     with local_pool(task, (position, held, correction), count) as pool:

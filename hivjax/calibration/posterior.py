@@ -15,18 +15,21 @@ from hivjax.calibration.groups import arviz_groups
 from hivjax.calibration.problem import Problem, Scored, sets_in
 from hivjax.calibration.smc import Sampler, State
 from hivjax.core.errors import InputError, listed, log, option
-from hivjax.core.files import make_folder
+from hivjax.core.files import as_path
 from hivjax.core.limits import check_at_least, check_limit
 from hivjax.core.model import Model, Status
 from hivjax.data.observations import Source
+from hivjax.data.parameter_tables import name_in
 from hivjax.ensemble.adequacy import conditional_on, moved_by_data, warn_of_misfit
 from hivjax.ensemble.assessment import assess, comparison, scored, target_provenance, write_sets
 from hivjax.ensemble.members import Columns, ParameterSets, describe_failures, tally
+from hivjax.ensemble.names import check_storable, columns_in, make_room
 from hivjax.execution.batches import Task
 from hivjax.execution.pools import Outcome, local_pool
 from hivjax.execution.progress import progress
 from hivjax.models.registry import DEFAULT_MODEL
-from hivjax.results.netcdf import writing
+from hivjax.results.keeping import make_way
+from hivjax.results.netcdf import read_tree, write_result
 from hivjax.results.reuse import digest, up_to_date
 
 MOST_ASSESSED = 200
@@ -79,11 +82,14 @@ def posterior(
     )
     check_limit("rows in a table", draws, option("draws"))
     identity = problem.identity(seed=seed, draws=draws, max_runs=max_runs, sampler="smc")
-    checkpoint = None
+    made, checkpoint = target_provenance(problem.target, problem.fine_step, seed), None
+    if out is None and reuse:
+        log.warning(f"{option('reuse')} has no effect without {option('out')}.")
     if out is not None:
-        make_folder(out := Path(out))
+        check_storable(problem.target.model)
+        make_way((out := as_path(out)) / "posterior.nc", made, ahead=True)
         if reuse and up_to_date(out / "posterior.nc", identity, ["posterior.csv"]):
-            return xr.load_datatree(out / "posterior.nc", decode_times=False, decode_timedelta=False)
+            return read_tree(out / "posterior.nc")
         checkpoint = out / f"posterior.{digest(identity)}.npz"
 
     held = _held(problem)
@@ -99,19 +105,15 @@ def posterior(
 
     some = kept.isel(member=np.linspace(0, draws - 1, min(draws, MOST_ASSESSED)).round().astype(int))
     assessment = assess(
-        problem.target,
-        {name: some[name].values for name in problem.sets},
-        problem.fine_step,
-        seed,
-        problem.bounds,
+        problem.target, columns_in(some, problem.sets), problem.fine_step, seed, problem.bounds
     )
     warn_of_misfit(assessment)
-    attrs = target_provenance(problem.target, problem.fine_step, seed) | {
-        "free": " ".join(problem.free.names),
+    attrs = made | {
+        "free": " ".join(name_in(assessment, name) for name in problem.free.names),
         "held": json.dumps(held),
         "effective_sample_size": size,
         "findings": "\n".join(warnings),
-        "moved": moved_by_data(problem.free.parameters, kept, size),
+        "moved": moved_by_data(problem.free.parameters, columns_in(kept, problem.free.names), size),
         "runs": int(counts.sum()),
         "screening_step": problem.step,
         "identity": identity,
@@ -121,9 +123,9 @@ def posterior(
     }
     result = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attrs), **groups})
     if out is not None and checkpoint is not None:
+        make_way(out / "posterior.nc", attrs, ["posterior.csv"])
         write_sets(kept, out / "posterior.csv")
-        with writing(out / "posterior.nc") as aside:
-            result.to_netcdf(aside, engine="netcdf4")
+        write_result(result, out / "posterior.nc")
         checkpoint.unlink(missing_ok=True)
     return result
 
@@ -192,7 +194,8 @@ def _draws(
     groups = np.concatenate(
         [np.full(len(own), at) for at, own in enumerate(diagnostics.groups_of(len(values)))]
     )
-    kept = kept.assign(particle_group=("member", groups[rows])).assign_attrs(parameters=" ".join(columns))
+    kept = make_room(kept, "particle_group").assign(particle_group=("member", groups[rows]))
+    kept.attrs["parameters"] = " ".join(columns)
 
     warnings, remedy = [], f"Raise {option('max_runs' if spent else 'draws')}."
     if disagree.any():

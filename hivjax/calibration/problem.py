@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from jaxtyping import Float, Int
 from hivjax.calibration.free import Free, Names, Points
 from hivjax.core.columns import rows_of
 from hivjax.core.errors import InputError, log, option
+from hivjax.core.files import as_path
 from hivjax.core.limits import checked_step
 from hivjax.core.model import Model, Request
 from hivjax.core.parameters import Interval
@@ -112,7 +112,7 @@ def sets_in(start_from: ParameterSets, tables: Sequence[str]) -> ParameterSets:
     """The first of `tables` that a folder holds. Anything but a folder is passed on as it is."""
     if not isinstance(start_from, str | os.PathLike):
         return start_from
-    if not (place := Path(start_from)).exists():
+    if not (place := as_path(start_from)).exists():
         raise InputError(f"{option('start_from')}: {place}: no such folder or file.")
     if not place.is_dir():
         return place

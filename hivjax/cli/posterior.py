@@ -44,10 +44,10 @@ def print_posterior(result: "xr.DataTree") -> None:
     rows = [
         [
             name,
-            "{:g} to {:g}".format(*draws[name].attrs["range"]),
-            *(f"{x:.5g}" for x in draws[name].quantile([0.5, 0.025, 0.975]).values),
+            "{:g} to {:g}".format(*values.attrs["range"]),
+            *(f"{x:.5g}" for x in values.quantile([0.5, 0.025, 0.975]).values),
         ]
-        for name in attrs["free"].split()
+        for name, values in draws.data_vars.items()
     ]
     print_table(["parameter", "range", "median", "2.5%", "97.5%"], rows, (0, 1))
     print_findings(assessment)

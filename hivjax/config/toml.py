@@ -10,6 +10,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BaseModel, ConfigDict, Strict, ValidationError, model_validator
 
 from hivjax.core.errors import InputError, unknown
+from hivjax.core.files import as_path
 from hivjax.core.limits import check_limit
 
 # A plain float would also take true and "0.5".
@@ -45,7 +46,7 @@ Schema = TypeVar("Schema", bound=Section)
 
 def read_text(path: Path | str) -> str:
     """A TOML file's text, in any of the encodings that editors save it in."""
-    path = Path(path)
+    path = as_path(path)
     try:
         check_limit("bytes in a file", path.stat().st_size, str(path))
         raw = path.read_bytes()

@@ -11,6 +11,11 @@ from hivjax.core.errors import InputError, option
 PARTIAL = ".partial"
 
 
+def as_path(path: os.PathLike | str) -> Path:
+    """With a leading ~ expanded. Unlike `Path.expanduser`, it keeps a name such as ~draft.csv, which is no user's."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def can_lock(file: Path) -> bool:
     """Whether the file system that holds `file` has `flock`, which Lustre and NFS may be mounted without."""
     if os.name != "posix":
@@ -47,7 +52,7 @@ def make_folder(folder: Path) -> None:
 @contextmanager
 def replacing(path: Path | str) -> Iterator[Path]:
     """Yield a place to write, which becomes `path`, synced and whole, only if the block succeeds."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file.")
     if path.exists() and not path.is_file():

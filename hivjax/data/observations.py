@@ -14,6 +14,7 @@ import numpy as np
 import xarray as xr
 
 from hivjax.core.errors import InputError, log, option
+from hivjax.core.files import as_path
 from hivjax.core.limits import check_limit
 from hivjax.data.cohorts import COHORTS
 from hivjax.data.reader.file import read_file
@@ -103,7 +104,7 @@ def read_coverage(
     the file does not name the programme. Ages that it does not give are NaN, and an n that it does not give is 1,000.
     """
     options = Options.of(country, units=units, where=where, sheet=sheet, columns=columns, coverage=True)
-    name, rows, caveats = read_file(Path(path), options)
+    name, rows, caveats = read_file(as_path(path), options)
     if len(programmes := list(dict.fromkeys(row.quantity for row in rows))) > 1:
         raise InputError(
             f"{name}: holds the coverage of {' and '.join(programmes)}. Choose the rows of one with "
@@ -178,11 +179,11 @@ def _read_one(
         for caveat in caveats:
             log.warning(caveat)
         return name, kept, caveats
-    if not os.path.exists(name):  # noqa: PTH110 (Path.exists raises on a name that is too long)
+    if not os.path.exists(as_path(name)):  # noqa: PTH110 (Path.exists raises on a name that is too long)
         close = difflib.get_close_matches(name.lower()[:50], COHORTS, n=1, cutoff=0.75)
         hint = f"Did you mean {close[0]!r}?" if close else f"The built-in cohorts are {', '.join(COHORTS)}."
         raise InputError(f"{name}: no such file or built-in cohort. {hint}")
-    return read_file(Path(source), options, account)
+    return read_file(as_path(source), options, account)
 
 
 def _dataset(rows: list[Observation]) -> xr.Dataset:

@@ -151,7 +151,7 @@ class Target:
         """Pick each fitted row's value from the model's answer to `request`."""
         return values[..., *self.places(request)]
 
-    def rows_for(self, params: Mapping[str, Any] | xr.Dataset | None) -> measures.Rows:
+    def rows_for(self, params: Mapping[str, Any] | None) -> measures.Rows:
         """The fitted rows, with the model's own error as in `params`, or else as by default."""
         # Copies, because JAX keeps a NumPy array at the precision in which it first met it.
         rows = measures.Rows(*map(np.array, self.rows[:-1]))

@@ -1,6 +1,6 @@
 """What a calibration owes its reader first: whether the model fits, what the data moved, and what it implies."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,7 @@ from scipy import special
 from hivjax.core.errors import listed, log, option
 from hivjax.core.parameters import Parameter
 from hivjax.data import measures
+from hivjax.data.parameter_tables import name_in
 from hivjax.models.registry import family_named
 
 # A misfit is reported if sampling error alone would give one as large less often than this.
@@ -50,7 +51,7 @@ def _standard_errors_off(best: xr.Dataset) -> np.ndarray:
     """How far each row is from the model, less any bias that the likelihood allows it."""
     rows, predicted = measures.Rows.of(best), best["predicted"].values.astype(float)
     if name := best.attrs.get("error_parameter"):
-        rows = rows._replace(model_error=min(float(best[name]), LARGEST_ERROR))
+        rows = rows._replace(model_error=min(float(best[name_in(best, name)]), LARGEST_ERROR))
     if best.attrs["likelihood"] == "logit-normal":
         fitted = measures.logit_normal(predicted, rows)
         sampling = 1 / (rows.n * rows.observed * (1 - rows.observed))
@@ -97,9 +98,7 @@ def _causes(best: xr.Dataset) -> Iterator[str]:
         )
 
 
-def moved_by_data(
-    parameters: Sequence[Parameter], sets: xr.Dataset | dict[str, np.ndarray], size: float
-) -> str:
+def moved_by_data(parameters: Sequence[Parameter], sets: Mapping[str, np.ndarray], size: float) -> str:
     """A sentence on the parameters whose values in `sets`, worth `size` independent draws, differ from the prior."""
     evenly, moves = (np.arange(1000) + 0.5) / 1000, {}
     for parameter in parameters:

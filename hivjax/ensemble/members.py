@@ -17,7 +17,7 @@ from hivjax.data.parameter_tables import PASSED_OVER, PREFIX, name_in, read_para
 from hivjax.results.netcdf import labelled
 
 Columns = dict[str, Float[np.ndarray, " member"]]
-ParameterSets = Path | str | xr.Dataset | Mapping[str, Any] | None
+ParameterSets = Path | str | xr.Dataset | xr.DataTree | Mapping[str, Any] | None
 
 
 def members_of(model: Model, params: ParameterSets) -> Columns:
@@ -56,9 +56,7 @@ def _by_name(model: Model, params: Any, where: str) -> dict[str, Any]:
     if params is None:
         return {}
     if isinstance(params, xr.DataTree):
-        raise InputError(
-            f"{where}: give a posterior's draws as its posterior.csv, or some of them as its assessment."
-        )
+        return _draws_of(model, params, where)
     if isinstance(params, xr.Dataset) and "format_version" in params.attrs:
         # One of our own results holds much besides its parameters.
         if params.attrs.get("model") != model.name:
@@ -78,6 +76,23 @@ def _by_name(model: Model, params: Any, where: str) -> dict[str, Any]:
         model.space.find(name, where).name: values
         for name, values in named.items()
         if name in model.space or name not in PASSED_OVER
+    }
+
+
+def _draws_of(model: Model, tree: xr.DataTree, where: str) -> dict[str, Any]:
+    """All of a posterior's draws, as in its posterior.csv; or those of its assessment, if `tree` is that group."""
+    root = tree.root
+    whole = "format_version" in root.attrs and {"posterior", "assessment"} <= set(root.children)
+    if not whole or tree.path not in ("/", "/posterior", "/assessment"):
+        raise InputError(f"{where}: of a DataTree, give the whole of what `posterior` returns.")
+    assessed = _by_name(model, root.children["assessment"].to_dataset().assign_attrs(root.attrs), where)
+    if tree.path == "/assessment":
+        return assessed
+    draws = root.children["posterior"].to_dataset()
+    # What was not free has the same value in every draw.
+    return {
+        name: draws.data_vars.get(name_in(draws, name), values[0]).values.ravel()
+        for name, values in assessed.items()
     }
 
 

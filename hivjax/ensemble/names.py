@@ -1,13 +1,13 @@
 """Where a parameter goes in a result that has a variable of its own with the same name, such as `n` or `status`."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
 from hivjax.core.errors import InputError
 from hivjax.core.model import Model
-from hivjax.data.parameter_tables import PREFIX
+from hivjax.data.parameter_tables import PREFIX, name_in
 from hivjax.ensemble.members import parameter_variables
 
 
@@ -17,6 +17,11 @@ def with_parameters(
     """Add columns as variables. One whose name the result already uses, or is `reserved`, becomes `parameter_NAME`."""
     taken, variables = {*result.variables, *result.dims, *reserved}, parameter_variables(model, columns)
     return result.assign({PREFIX + name if name in taken else name: x for name, x in variables.items()})
+
+
+def columns_in(result: xr.Dataset, names: Iterable[str]) -> dict[str, np.ndarray]:
+    """The values that a result holds for these parameters, under the parameters' own names."""
+    return {name: result[name_in(result, name)].values for name in names}
 
 
 def make_room(result: xr.Dataset, *names: str) -> xr.Dataset:

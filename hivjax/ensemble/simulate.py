@@ -48,7 +48,8 @@ def simulate(
 
     Args:
         params: A parameter table's path, an earlier result, or a mapping from names to numbers or lists.
-            What is left out takes the model's default.
+            What is left out takes the model's default. A posterior stands for all its draws, and its
+            `assessment` group for up to 200 of them.
         until: Report every whole year up to this one.
         times: Report at these decimal years instead.
         quantities: Names from `model.quantities`. None is the routine ones.

@@ -9,6 +9,7 @@ import xarray as xr
 
 from hivjax.core.columns import count_of, rows_of
 from hivjax.core.errors import InputError, log, option
+from hivjax.core.files import as_path
 from hivjax.core.limits import check_at_least, check_limit, checked_step
 from hivjax.core.model import Model, Request, Status
 from hivjax.data.measures import MEASURES
@@ -68,7 +69,7 @@ def sweep(
         step: The longest step of the first pass, in years.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`.
     """
-    model, out = load_model(model), Path(out).expanduser()
+    model, out = load_model(model), as_path(out)
     check_storable(model)
     check_at_least(1, samples=samples)
     check_at_least(0, seed=seed)
@@ -108,6 +109,7 @@ def sweep(
         best.attrs |= {"samples": samples, "status_counts": counts, "screening_step": step}
         best.attrs |= {"swept": " ".join(name_in(best, name) for name in swept), "identity": store.identity}
         best.attrs["moved"] = moved_by_data([model.space[name] for name in swept], columns, count_of(columns))
+        make_way(store.folder / "best.nc", best.attrs)
         write_result(best, store.folder / "best.nc")
         write_sets(best, store.folder / "best.csv")
     warn_of_misfit(best)

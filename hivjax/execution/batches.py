@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from hivjax._xla.compiling import jit
+from hivjax._xla.compiling import exact_products, jit
 from hivjax.core.errors import log
 from hivjax.core.model import Model, Params, Request, Run
 from hivjax.results.reuse import digest
@@ -68,8 +68,7 @@ def compiled(task: Task, halvings: int = 0) -> Any:
 @functools.lru_cache(maxsize=32)
 def _compiled(model: Model, inputs_digest: str, request: Request, function: Callable[..., Any]) -> Any:
     def run_batch(inputs: Any) -> Any:
-        # A recent GPU would otherwise multiply a model's float32 matrices to only three digits.
-        with jax.default_matmul_precision(jax.default_matmul_precision.value or "highest"):
+        with exact_products():
             return function(model, request, inputs)
 
     return jit(run_batch)

@@ -162,20 +162,23 @@ def local_pool(task: Task, sample: Any, count: int, processes: bool = False) -> 
 
 
 def _on_any(workers: Sequence[Callable[..., Any]], threads: ThreadPoolExecutor) -> Callable[..., Future]:
-    """A function that starts its arguments on whichever worker is free first."""
-    idle: queue.SimpleQueue = queue.SimpleQueue()
-    for worker in workers:
-        idle.put(worker)
+    """A function that starts its arguments on the first of `workers` that is free.
+
+    Each device is listed twice, and that order gives them all a piece before any gets a second.
+    """
+    idle: queue.PriorityQueue[int] = queue.PriorityQueue()
+    for place in range(len(workers)):
+        idle.put(place)
     # JAX holds a precision set by `jax.enable_x64` for one thread only.
     x64 = jax.enable_x64.value
 
     def work(*arguments: Any) -> Any:
-        worker = idle.get()
+        place = idle.get()
         try:
             with jax.enable_x64(x64):
-                return worker(*arguments)
+                return workers[place](*arguments)
         finally:
-            idle.put(worker)
+            idle.put(place)
 
     return lambda *arguments: threads.submit(work, *arguments)
 

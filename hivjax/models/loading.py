@@ -13,6 +13,7 @@ from hivjax.config.priors import with_priors
 from hivjax.config.schema import FORMAT_VERSION, ConfigFile, DataFile, read_config
 from hivjax.config.toml import commented, parse_toml, read_text
 from hivjax.core.errors import InputError, blaming, log, option, unknown
+from hivjax.core.files import as_path
 from hivjax.core.model import Model
 from hivjax.core.parameters import Interval, Space, prior_name
 from hivjax.data.cohorts import COHORTS
@@ -50,7 +51,7 @@ def load_model(
         raise InputError(
             f"{option('inputs')} is for {takers}; describe other settings with {option('config')}."
         )
-    folder = None if inputs is None else Path(inputs)
+    folder = None if inputs is None else as_path(inputs)
     if config is None:
         made = made or family.build(family.schema(), Path(), folder)[0]
         return made.with_space(made.space.with_ranges(ranges or {}).fix(fixed or {}))
@@ -83,7 +84,7 @@ def load_model(
 
 
 def _config_path(config: Path | str) -> Path:
-    path, built_in = Path(config), settings()
+    path, built_in = as_path(config), settings()
     if str(config) in built_in and not path.is_file():
         return built_in[str(config)]
     if str(config) == path.stem[:100] and not path.exists():

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from hivjax.core.errors import InputError, option, unknown
+from hivjax.core.files import as_path
 
 if TYPE_CHECKING:
     from hivjax.core.model import Model
@@ -63,7 +64,7 @@ def own_model(model: "str | Model") -> "Model | None":
         raise InputError(f"{option('model')}: name the class too, as {model}:MyModel.")
     if not file.endswith(".py"):
         return None
-    if not (path := Path(file).expanduser().resolve()).is_file():
+    if not (path := as_path(file).resolve()).is_file():
         raise InputError(f"{option('model')}: {file}: no such file.")
     try:
         names = vars(_imported(path))

@@ -7,6 +7,7 @@ from pathlib import Path
 from hivjax.config.schema import FORMAT_VERSION
 from hivjax.config.toml import as_number, read_text
 from hivjax.core.errors import InputError, option, unknown
+from hivjax.core.files import as_path
 from hivjax.core.model import Model
 from hivjax.core.parameters import Parameter, Space
 from hivjax.models.registry import DEFAULT_MODEL, family_of, own_model, settings
@@ -30,7 +31,7 @@ def write_config(
         model: As `load_model` takes it.
         start_from: The name of a built-in setting, such as "shafer-2014", to write in place of the defaults.
     """
-    path, model = Path(path).expanduser(), own_model(model) or model
+    path, model = as_path(path), own_model(model) or model
     family, name = family_of(model), model if isinstance(model, str) else model.name
     if start_from is None:
         space = family.space() if isinstance(model, str) else model.space

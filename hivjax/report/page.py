@@ -12,7 +12,7 @@ import jinja2
 
 from hivjax.analysis.impact import Table
 from hivjax.core.errors import log
-from hivjax.core.files import replacing
+from hivjax.core.files import as_path, replacing
 from hivjax.report import figures
 from hivjax.report.findings import findings
 from hivjax.report.sections import Picture, lines, sections
@@ -36,7 +36,7 @@ def write_report(folder: Path | str) -> Path:
     Each figure is also saved in `folder`/figures, as PNG and PDF, and those of results that are gone are removed.
     No model is run.
     """
-    folder = Path(folder).expanduser()
+    folder = as_path(folder)
     results = read_folder(folder)
     if mixed := mismatches(results):
         log.warning(f"The results in {folder} are not of one study. {' '.join(mixed)}")

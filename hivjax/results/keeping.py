@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hivjax.core.errors import InputError, log, option
-from hivjax.core.files import make_folder
+from hivjax.core.files import as_path, make_folder
 from hivjax.results.folder import KINDS
 from hivjax.results.netcdf import read_attributes
 from hivjax.results.origin import Attributes, conflict, other_sets
@@ -22,27 +22,32 @@ def make_way(path: Path | str, attrs: Attributes, beside: Iterable[str] = (), *,
         attrs: The result's attributes, or just its `provenance`.
         beside: The names of the tables that are written with it.
     """
-    path = Path(path).expanduser()
+    path = as_path(path)
     if path.is_dir():
         raise InputError(f"{path} is a folder; give the name of a file.")
     make_folder(path.parent)
     if ahead:
         _warn_of_others(path, attrs)
         return
-    files = [file for file in map(path.with_name, (*beside, path.name)) if file.is_file()]
+    files = [path.with_name(name) for name in (*beside, path.name)]
     if stored := read_attributes(path):
         different = conflict(stored, attrs) or other_sets(stored, attrs)
         reason = different and f"{path} was made with {different}"
     else:
         # Any other name is one that the user chose, to be overwritten.
-        reason = "hivjax cannot tell what made the files in the way" if files and path.stem in KINDS else ""
+        reason = "hivjax cannot tell what made the files in the way" if path.stem in KINDS else ""
     if reason:
-        aside = _new_folder(path.parent / "earlier")
-        for file in files:
-            file.rename(aside / file.name)
-        log.warning(
-            f"Replacing earlier results: {reason}. Moved {', '.join(x.name for x in files)} to {aside}."
-        )
+        set_aside(files, reason)
+
+
+def set_aside(files: Iterable[Path], reason: str) -> None:
+    """Move any of these files of one folder that exist into a new folder under its earlier/, and say why."""
+    if not (files := [file for file in files if file.is_file()]):
+        return
+    aside = _new_folder(files[0].parent / "earlier")
+    for file in files:
+        file.rename(aside / file.name)
+    log.warning(f"Replacing earlier results: {reason}. Moved {', '.join(x.name for x in files)} to {aside}.")
 
 
 def _warn_of_others(path: Path, attrs: Attributes) -> None:

@@ -84,18 +84,13 @@ def writing(path: Path | str) -> Iterator[Path]:
                 ) from None
 
 
-def write_result(result: xr.Dataset, path: Path | str) -> None:
+def write_result(result: xr.Dataset | xr.DataTree, path: Path | str) -> None:
     with writing(path) as aside:
         result.to_netcdf(aside, engine="netcdf4")
 
 
 @contextmanager
-def open_result(path: Path | str, group: str | None = None) -> Iterator[xr.Dataset]:
-    """Open a stored result lazily, refusing a file that this release cannot read whole.
-
-    Other threads wait to read or write results until the block ends. A `group` that the file has is given in place
-    of its root, with the root's attributes.
-    """
+def _open_tree(path: Path | str) -> Iterator[xr.DataTree]:
     if not (path := Path(path)).is_file():
         raise InputError(f"{path}: no such file.")
     with _netcdf_library(path) as advice:
@@ -117,7 +112,18 @@ def open_result(path: Path | str, group: str | None = None) -> Iterator[xr.Datas
                 raise InputError(
                     f"{path} has format_version {found}, and this hivjax reads {FORMAT_VERSION}. Upgrade it."
                 )
-            yield tree.children.get(group or "", tree).to_dataset().assign_attrs(tree.attrs)
+            yield tree
+
+
+@contextmanager
+def open_result(path: Path | str, group: str | None = None) -> Iterator[xr.Dataset]:
+    """Open a stored result lazily, refusing a file that this release cannot read whole.
+
+    Other threads wait to read or write results until the block ends. A `group` that the file has is given in place
+    of its root, with the root's attributes.
+    """
+    with _open_tree(path) as tree:
+        yield tree.children.get(group or "", tree).to_dataset().assign_attrs(tree.attrs)
 
 
 def read_attributes(path: Path) -> dict[Any, Any]:
@@ -132,3 +138,9 @@ def read_attributes(path: Path) -> dict[Any, Any]:
 def read_result(path: Path | str) -> xr.Dataset:
     with open_result(path) as result:
         return result.load()
+
+
+def read_tree(path: Path | str) -> xr.DataTree:
+    """A stored result with all its groups."""
+    with _open_tree(path) as tree:
+        return tree.load()

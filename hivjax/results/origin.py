@@ -86,4 +86,6 @@ def other_sets(theirs: Attributes, ours: Attributes) -> str:
         return ""
     same = there["sets"] == here["sets"] if "sets" in there else theirs["sets"] == ours["sets"]
     further = here["calibrated"] and (there.get("calibrated", True) or theirs["sets"] == DEFAULT_SETS)
+    # Only a posterior's draws say what was `held`, and no other sets carry a study further than those.
+    further = further and ("held" in ours or "held" not in theirs)
     return "" if same or further else f"other parameter sets ({theirs['sets']})"

@@ -112,7 +112,7 @@ def test_rows_with_a_failed_run_are_drawn_again_unless_most_fail():
 def test_a_scenario_s_effect_is_its_paired_difference():
     columns = members_of(activity(), SETS)
     output = quantity_output(activity(), "prevalence", bounds_of(columns), 0.125, None, "6:0.5")
-    found = output.read(evaluate(activity(), output.request, output.runs(columns)).values)
+    found = output.read(evaluate(activity(), output.request, output.runs(columns)).values, columns)
     last = paper()["prevalence"].sel(sex="both", time=2025)
     np.testing.assert_allclose(found, last.sel(case="6:0.5") - last.sel(case="6:0"), rtol=1e-3)
 

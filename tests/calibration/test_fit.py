@@ -43,6 +43,7 @@ def test_a_fit_finds_the_truth_and_stores_what_repeats_it(data, tmp_path):
     assert best(result, *TRUTH) == pytest.approx(list(TRUTH.values()), rel=1e-3)
     assert len(traced) == 2, "once for the gradient and once for the forward run"
     assert result.converged.all() and result.attrs["findings"] == ""
+    assert result.attrs["moved"].startswith("The data moved peak, rate and midpoint:")
     assert (result.neg_log_likelihood.diff("member") >= 0).all()
     assert result.fitted.values.tolist() == [True] * 7 + [False]
     np.testing.assert_allclose(result.loss.min("iteration"), result.neg_log_likelihood, atol=0.01)
@@ -228,6 +229,7 @@ def test_the_commands_chain_through_a_folder(tmp_path):
     shared += ["--model", f"{toy.__file__}:Logistic"]
     fitted = CliRunner().invoke(app, ["fit", "--starts", "2", *shared], catch_exceptions=False)
     assert "2 converged and none failed" in fitted.stdout and "0.05 to 0.4" in fitted.stdout
+    assert "The data moved peak and rate:" in fitted.stdout
     sampled = CliRunner().invoke(app, ["posterior", "--from", str(tmp_path), *shared], catch_exceptions=False)
     assert "2,000 draws against toy.csv" in sampled.stdout
     assert pd.read_csv(tmp_path / "posterior.csv").peak.median() == pytest.approx(0.3, abs=0.002)

@@ -145,6 +145,30 @@ def test_whole_numbers_are_sampled_and_held_parameters_are_named(data, tmp_path,
         assert held in hivjax.write_report(folder).read_text(encoding="utf-8")
 
 
+def test_what_it_returns_stands_for_its_draws(data, tmp_path):
+    model, late = Logistic(), {"late": {"set": {"midpoint": 1999}}}
+    options = {"free": "peak,midpoint", "start_from": {"rate": 0.7}, "draws": 300, "out": tmp_path}
+    result = hivjax.posterior(model, data, **options)
+    stored = hivjax.posterior(model, data, **options, reuse=True)
+    xr.testing.assert_equal(stored, result)
+
+    runs = hivjax.simulate(model, tmp_path / "posterior.csv")
+    assert runs.sizes["member"] == 300 and (runs["rate"] == 0.7).all()
+    for tree in (result, stored, result["posterior"]):
+        xr.testing.assert_equal(hivjax.simulate(model, tree), runs)
+    some = hivjax.simulate(model, result["assessment"])
+    np.testing.assert_array_equal(some["peak"], runs["peak"][result["assessment"]["member"].values])
+
+    projected = hivjax.scenarios(model, result, late, out=tmp_path)
+    xr.testing.assert_equal(projected, hivjax.scenarios(model, tmp_path / "posterior.csv", late))
+    assert projected.attrs["held"] == '{"rate": 0.7}' and projected.attrs["data"] == "toy.csv"
+    for tree in (result["prior"], xr.DataTree()):
+        with pytest.raises(InputError, match="give the whole of what `posterior` returns"):
+            hivjax.simulate(model, tree)
+    with pytest.raises(InputError, match="of the logistic model, not the turnover"):
+        hivjax.simulate("turnover", result)
+
+
 def test_a_job_that_is_cut_short_goes_on_to_the_same_draws(data, tmp_path, monkeypatch, notices):
     whole = hivjax.posterior(model := Skewed(), data, draws=400)
     save = checkpoints.save

@@ -1,7 +1,9 @@
 """A user's parameter may have a name that hivjax uses for something else."""
 
 import json
+import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,8 +11,10 @@ import pytest
 import xarray as xr
 
 import hivjax
-from hivjax import InputError, Space
+from hivjax import InputError, Parameter, Space
+from hivjax.cli.posterior import print_posterior
 from hivjax.data.parameter_tables import name_in
+from hivjax.ensemble.members import members_of
 from hivjax.results.reuse import PARAMETER, VERSION
 from tests.toy import Logistic
 
@@ -66,6 +70,31 @@ def test_it_is_fitted_projected_and_reported(name, data, tmp_path):
     assert "raises prevalence" in hivjax.write_report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("name", ["n", "draw"])
+def test_it_is_sampled_projected_and_reported_in_a_study(name, data, tmp_path, load, capsys):
+    model, out = load(f"scenarios.double.set = {{ {name} = 0.4 }}", renamed(name)), tmp_path / "study"
+    results = hivjax.study(model, data, samples=32, out=out)
+    assert f"{name} (in spread)" in results["posterior"].attrs["moved"]
+    change = results["scenarios"]["percent_change"].sel(case="double", time=2010)
+    assert change.mean() == pytest.approx(100, abs=5)
+
+    result = hivjax.posterior(model, data, out=out, reuse=True)
+    for params in (result, out / "posterior.csv"):
+        assert members_of(model, params)[name].mean() == pytest.approx(0.2, abs=0.005)
+    print_posterior(result)
+    assert re.search(rf"{name} +0.05 to 0.4 +0.(19|20)", capsys.readouterr().out)
+
+
+def test_it_can_be_the_models_own_error(data):
+    def sampled(name):
+        model = Logistic().with_space(Space([*Logistic.space.values(), Parameter(name, 0.1, (0, 0.5))]))
+        model.error_parameter = name
+        result = hivjax.posterior(model, data, free=[name], draws=50)
+        return result["posterior"][name].values, result["log_likelihood"]["observed"].values
+
+    np.testing.assert_equal([sampled("n"), sampled("particle_group")], 2 * [sampled("error")])
+
+
 @pytest.mark.parametrize("name", ["seed", "n", "step"])
 def test_a_sweep_of_the_first_release_goes_on_unless_it_lost_the_draws(name, data, tmp_path, expected):
     hivjax.sweep(renamed(name), data, samples=32, out=tmp_path)
@@ -85,7 +114,8 @@ def test_a_sweep_of_the_first_release_goes_on_unless_it_lost_the_draws(name, dat
         np.testing.assert_array_equal(best[name_in(best, name)], expected[0]["peak"])
 
 
-def test_a_name_that_no_file_can_hold_is_refused_before_the_sweep(data, tmp_path):
+@pytest.mark.parametrize("job", [partial(hivjax.sweep, samples=8), hivjax.fit, hivjax.posterior])
+def test_a_name_that_no_file_can_hold_is_refused_before_the_job(job, data, tmp_path):
     with pytest.raises(InputError, match="without spaces"):
-        hivjax.sweep(renamed("the peak"), data, samples=8, out=tmp_path / "new")
+        job(renamed("the peak"), data, out=tmp_path / "new")
     assert not (tmp_path / "new").exists()

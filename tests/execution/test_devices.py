@@ -1,6 +1,13 @@
 """The GPU path, as far as a machine without one can prove it."""
 
+import json
+import os
 import re
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 from types import SimpleNamespace
 
 import jax
@@ -17,8 +24,9 @@ from hivjax.data.target import Target
 from hivjax.ensemble.members import members_of
 from hivjax.execution.batches import Runner, Task, compiled
 from hivjax.execution.hardware import idle_gpu_advice
-from hivjax.execution.pools import Pool, evaluate, local_pool
+from hivjax.execution.pools import Pool, _on_any, evaluate, local_pool
 from tests.driver import drive
+from tests.execution import small_gpus
 from tests.toy import Logistic, logistic
 
 REQUEST = Request((1995.0, 2000.0), (Series("prevalence"),), 1.0)
@@ -70,6 +78,37 @@ def test_several_devices_give_the_results_of_one(data, tmp_path, assert_undistur
     assert_undisturbed(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def on_small_gpus(data):
+    command = [sys.executable, "-m", "tests.execution.small_gpus", data]
+    environment = os.environ | {"JAX_PLATFORMS": "cpu", "JAX_NUM_CPU_DEVICES": "4"}
+    done = subprocess.run(command, cwd=Path(__file__).parents[2], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+    return json.loads(done.stdout)
+
+
+@pytest.mark.parametrize("job", small_gpus.JOBS)
+def test_a_job_uses_every_gpu_and_survives_running_out_of_memory(job, on_small_gpus, data):
+    found = on_small_gpus[job]
+    assert found["ran_out"] and all(devices == [0, 1, 2, 3] for devices in found["devices"].values())
+    np.testing.assert_allclose(found["answer"], small_gpus.JOBS[job](data), rtol=1e-3)
+
+
+def test_a_posterior_compiles_one_program_for_each_step_and_one_for_its_assessment(on_small_gpus):
+    assert len(on_small_gpus["roomy posterior"]["sizes"]) == 3
+    assert all(len(sizes) == 1 for sizes in on_small_gpus["roomy posterior"]["sizes"].values())
+
+
+def test_no_device_gets_a_second_piece_while_another_has_none():
+    with ThreadPoolExecutor(4) as threads:
+        both = threading.Barrier(2)
+        workers = [lambda wait, device=device: (wait(), device)[1] for device in "abab"]
+        submit = _on_any(workers, threads)
+        for _ in range(8):
+            assert submit(int).result() == "a"
+            assert {x.result() for x in [submit(both.wait), submit(both.wait)]} == {"a", "b"}
+
+
 def test_the_batch_size_comes_from_the_devices_memory():
     def size(memory, count):
         device = SimpleNamespace(platform="gpu", memory_stats=lambda: memory)
@@ -117,13 +156,17 @@ def test_runs_that_need_a_finer_step_are_gathered_from_many_pieces():
     np.testing.assert_array_equal(done.outputs.values[:, 0, 0], np.where(sets["rate"] > 1, 0.5, 1))
 
 
-def test_a_users_matrix_products_are_exact_unless_it_asks_otherwise():
+def test_a_users_matrix_products_are_exact_unless_it_asks_otherwise(data):
     class Dotted(Logistic):
         def run(self, params, request):
             matrix = jnp.full((2, 2), params["peak"])
             return Run((matrix @ matrix + jnp.dot(matrix, matrix, precision="default"))[:, :1])
 
     dots = re.findall(r"dot_general.*", compiled(Task(Dotted(), REQUEST)).lower(SETS).as_text())
+    assert ["HIGHEST" in dot for dot in dots] == [True, False]
+
+    density = hivjax.log_density(Dotted(), data, fit_before=1993)
+    dots = re.findall(r"dot_general.*", jax.jit(density).lower(density.position()).as_text())
     assert ["HIGHEST" in dot for dot in dots] == [True, False]
 
 

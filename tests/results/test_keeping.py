@@ -86,6 +86,23 @@ def test_a_mixture_is_warned_of_before_the_job_and_on_the_page(what, folder, dat
     assert not mismatches(read_folder(folder))
 
 
+def test_a_posterior_under_another_prior_is_warned_of_and_kept(folder, data, load, notices):
+    options = {"free": "peak", "draws": 50, "out": folder}
+    hivjax.posterior(load("priors.peak = { distribution = 'normal', mean = 0.2, sd = 0.05 }", MODEL), data, **options)
+    assert "best.nc was made with another config (peak is" in about_the_folder(notices)[0]
+    before = {name: (folder / name).read_bytes() for name in ("posterior.nc", "posterior.csv")}
+    for seed in (0, 1):
+        hivjax.posterior(MODEL, data, seed=seed, **options)
+    assert {path.name: path.read_bytes() for path in folder.glob("earlier/*/*")} == before
+    assert "normal(0.2, 0.05)" in about_the_folder(notices)[-1] and not mismatches(read_folder(folder))
+
+
+def test_a_sweep_keeps_the_best_sets_of_another(finished, tmp_path):
+    shutil.copy(finished / "best.nc", tmp_path)
+    hivjax.sweep(MODEL, toy_data(tmp_path, peak=0.3), samples=8, out=tmp_path)
+    assert (tmp_path / "earlier/1/best.nc").read_bytes() == (finished / "best.nc").read_bytes()
+
+
 def test_results_without_a_record_are_judged_by_their_identity(folder, data, tmp_path):
     results = read_folder(folder)
     del results["best"].attrs["made_from"]

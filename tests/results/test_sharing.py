@@ -20,7 +20,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 import hivjax
 from hivjax.results.folder import read_folder
-from hivjax.results.netcdf import write_result
+from hivjax.results.netcdf import read_tree, write_result
 from tests.toy import Logistic
 
 model, data, out = Logistic(), *map(Path, sys.argv[1:])
@@ -31,6 +31,7 @@ def work(name):
         for _ in range(5):
             write_result(best, out / "shared.nc")
             read_folder(out / name)
+            read_tree(out / "shared.nc")
 
 with ThreadPoolExecutor(2) as threads:
     list(threads.map(work, "ab"))

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hivjax.core.errors import InputError
+from hivjax.core.files import as_path
 from hivjax.data.reader import labels
 from hivjax.data.reader.options import Options
 from hivjax.data.reader.record import Ages, Remarks
@@ -269,7 +270,7 @@ def read_age_tables(
     paths: Path | str | Sequence[Path | str], measure: Measure, options: Options
 ) -> list[AgeTable]:
     """The tables in these files. A lone table of one sex brings in the other's, from the file or sheet beside it."""
-    files = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    files = [as_path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
     if not files:
         raise InputError(f"give the file of a {measure.table} table.")
     tables = [AgeTable(path, measure, options) for path in files]

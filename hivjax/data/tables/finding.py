@@ -6,6 +6,7 @@ from itertools import islice, zip_longest
 from pathlib import Path
 
 from hivjax.core.errors import InputError, option
+from hivjax.core.files import as_path
 from hivjax.core.limits import LIMITS, check_limit
 from hivjax.data.tables import text, workbook
 from hivjax.data.tables.numbers import is_missing
@@ -58,7 +59,7 @@ def read_table(
             Such sheets are preferred.
         totals: Keep a closing row of totals, which is otherwise a footer.
     """
-    path, wanted = Path(path), {key(name) for name in required}
+    path, wanted = as_path(path), {key(name) for name in required}
     name = " ".join(path.name.encode(errors="replace").decode().split())
     raw = _read(path)
 
