@@ -114,12 +114,16 @@ def test_the_files_open_in_arviz_and_feed_a_simulation(data, tmp_path):
         pointwise, stats.binom.logpmf((60 * whole.observed.values).round(), 60, expected)
     )
     total = opened.log_likelihood.observed.sum("observation") + opened.sample_stats.neg_log_likelihood
-    assert np.ptp(total.values) < 1e-6 and np.isfinite(arviz.loo(opened).elpd_loo)
+    assert np.ptp(total.values) < 1e-6 and np.isfinite(arviz.loo(opened).se)
     surveys = opened.posterior_predictive.observed[0].values
     assert np.std((surveys - expected) / np.sqrt(expected * (1 - expected) / 60)) == pytest.approx(1, abs=0.1)
     assert stats.kstest(opened.prior.peak[0], stats.uniform(0.05, 0.35).cdf).pvalue > 0.001
-    arviz.plot_ppc(opened, num_pp_samples=5)
-    arviz.plot_dist_comparison(opened, var_names="peak")
+    if arviz.__version__.startswith("0."):
+        arviz.plot_ppc(opened, num_pp_samples=5)
+        arviz.plot_dist_comparison(opened, var_names="peak")
+    else:
+        arviz.plot_ppc_dist(opened, num_samples=5)
+        arviz.plot_prior_posterior(opened, var_names="peak")
     plt.close("all")
 
 

@@ -7,9 +7,11 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from typer.testing import CliRunner
 
 import hivjax
 from hivjax.cli import main
+from hivjax.cli.app import COMMANDS, app
 
 ROOT = Path(__file__).parents[2]
 
@@ -54,6 +56,7 @@ def test_parameters_lists_every_name():
         ("sweep --samples 9 --set mid_share=0.99", "must not sum above 1"),
         ("scenarios --tpaf high --tpaf-start 2030 --until 2020", "must come after its start"),
         ("sweep --samples 0", "--samples"),
+        ("sweep", "Missing option '--samples'"),
     ],
 )
 def test_bad_input_gets_one_message_and_exit_2(arguments, message, tmp_path, monkeypatch, capsys):
@@ -63,6 +66,12 @@ def test_bad_input_gets_one_message_and_exit_2(arguments, message, tmp_path, mon
     printed = capsys.readouterr()
     assert ending.value.code == 2
     assert message in printed.err and printed.err.count("Error") == 1 and not printed.out
+
+
+@pytest.mark.parametrize("name", [command.__name__ for command in COMMANDS])
+def test_every_command_has_help(name):
+    shown = CliRunner().invoke(app, [name, "--help"], catch_exceptions=False)
+    assert shown.exit_code == 0 and "--help" in shown.stdout
 
 
 def test_help_loads_nothing_heavy_and_the_library_changes_no_jax_setting():
