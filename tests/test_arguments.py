@@ -102,6 +102,11 @@ def test_a_sensitivity_of_the_fit_feels_the_models_own_error(data):
     assert result["total_order"].item() == pytest.approx(1, abs=0.1) and result["derivative"].item() > 0
 
 
+def test_a_source_is_refused_for_a_quantity_that_has_none():
+    with pytest.raises(InputError, match="population has no source"):
+        hivjax.load_model().check_series(hivjax.Series("population", source="stage1"))
+
+
 def test_a_forced_value_beats_an_infinite_one_in_a_table(tmp_path):
     (tmp_path / "best.csv").write_text("high_years,theta\ninf,0.5\n")
     model = hivjax.load_model(fixed={"high_years": 10})

@@ -86,6 +86,9 @@ def test_a_bad_later_step_is_refused_before_the_sweep(tmp_path):
     for model, options in ((hivjax.load_model(config=config), {}), ("activity", {"tpaf": "nobody"})):
         with pytest.raises(hivjax.InputError, match="unknown"):
             hivjax.study(model, out=tmp_path / "study", **options)
+    config.write_text("fixed.art_year = 2030\nimpact.horizon = 2025")
+    with pytest.raises(hivjax.InputError, match="horizon, 2025, must come after its start, 2030"):
+        hivjax.study(hivjax.load_model(config=config), tpaf="high", out=tmp_path / "study")
     assert not (tmp_path / "study").exists()
 
 
