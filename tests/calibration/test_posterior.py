@@ -114,12 +114,16 @@ def test_the_files_open_in_arviz_and_feed_a_simulation(data, tmp_path):
         pointwise, stats.binom.logpmf((60 * whole.observed.values).round(), 60, expected)
     )
     total = opened.log_likelihood.observed.sum("observation") + opened.sample_stats.neg_log_likelihood
-    assert np.ptp(total.values) < 1e-6 and np.isfinite(arviz.loo(opened).elpd_loo)
+    assert np.ptp(total.values) < 1e-6 and np.isfinite(arviz.loo(opened).se)
     surveys = opened.posterior_predictive.observed[0].values
     assert np.std((surveys - expected) / np.sqrt(expected * (1 - expected) / 60)) == pytest.approx(1, abs=0.1)
     assert stats.kstest(opened.prior.peak[0], stats.uniform(0.05, 0.35).cdf).pvalue > 0.001
-    arviz.plot_ppc(opened, num_pp_samples=5)
-    arviz.plot_dist_comparison(opened, var_names="peak")
+    if arviz.__version__.startswith("0."):
+        arviz.plot_ppc(opened, num_pp_samples=5)
+        arviz.plot_dist_comparison(opened, var_names="peak")
+    else:
+        arviz.plot_ppc_dist(opened, num_samples=5)
+        arviz.plot_prior_posterior(opened, var_names="peak")
     plt.close("all")
 
 
@@ -143,6 +147,30 @@ def test_whole_numbers_are_sampled_and_held_parameters_are_named(data, tmp_path,
     )
     for folder in (tmp_path, tmp_path / "on"):
         assert held in hivjax.write_report(folder).read_text(encoding="utf-8")
+
+
+def test_what_it_returns_stands_for_its_draws(data, tmp_path):
+    model, late = Logistic(), {"late": {"set": {"midpoint": 1999}}}
+    options = {"free": "peak,midpoint", "start_from": {"rate": 0.7}, "draws": 300, "out": tmp_path}
+    result = hivjax.posterior(model, data, **options)
+    stored = hivjax.posterior(model, data, **options, reuse=True)
+    xr.testing.assert_equal(stored, result)
+
+    runs = hivjax.simulate(model, tmp_path / "posterior.csv")
+    assert runs.sizes["member"] == 300 and (runs["rate"] == 0.7).all()
+    for tree in (result, stored, result["posterior"]):
+        xr.testing.assert_equal(hivjax.simulate(model, tree), runs)
+    some = hivjax.simulate(model, result["assessment"])
+    np.testing.assert_array_equal(some["peak"], runs["peak"][result["assessment"]["member"].values])
+
+    projected = hivjax.scenarios(model, result, late, out=tmp_path)
+    xr.testing.assert_equal(projected, hivjax.scenarios(model, tmp_path / "posterior.csv", late))
+    assert projected.attrs["held"] == '{"rate": 0.7}' and projected.attrs["data"] == "toy.csv"
+    for tree in (result["prior"], xr.DataTree()):
+        with pytest.raises(InputError, match="give the whole of what `posterior` returns"):
+            hivjax.simulate(model, tree)
+    with pytest.raises(InputError, match="of the logistic model, not the turnover"):
+        hivjax.simulate("turnover", result)
 
 
 def test_a_job_that_is_cut_short_goes_on_to_the_same_draws(data, tmp_path, monkeypatch, notices):
