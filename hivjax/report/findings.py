@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from hivjax.analysis.allocation_tables import allocation_findings
 from hivjax.analysis.forecasts import forecast_findings
 from hivjax.analysis.impact import (
     COUNT_OUTCOMES,
@@ -38,6 +39,8 @@ def findings(results: Results) -> list[str]:
             )
             sentences += [sentence.strip()] * bool(sentence)
         sentences += basis(last)
+    if "allocation" in results:
+        sentences += allocation_findings(results["allocation"])
     for name in calibrations[:1]:
         sentences += _calibration(name, good_sets(results[name]))
     if "tpaf" in results:

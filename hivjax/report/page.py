@@ -24,6 +24,7 @@ FORMATS = ("png", "pdf")
 # The stem of every figure that a report may save. Any other file among the figures is the user's own.
 FIGURES = {*figures.__all__} - {"fit", "loss", "ranges"} | {
     "fit_loss",
+    "budget_cost_effectiveness",
     *(f"{name}_{figure}" for name in CALIBRATIONS for figure in ("data", "ranges")),
 }
 # Matplotlib is not safe to use from two threads at once.

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from hivjax.analysis.allocation_tables import allocation_findings, budget_table, split_table
 from hivjax.analysis.forecasts import forecast_table
 from hivjax.analysis.impact import (
     Table,
@@ -58,6 +59,8 @@ def sections(results: Results) -> Iterator[Section]:
         calibration = results[calibrations[0]] if calibrations else None
         parts = _scenarios(results["scenarios"], calibration, change_tables(results))
         yield Section("scenarios", presentation(results["scenarios"]).title, [part for part in parts if part])
+    if "allocation" in results:
+        yield Section("allocation", "The best use of the budget", list(_allocation(results["allocation"])))
     if parts_on_sources := list(_attribution(results)):
         yield Section("attribution", "Who transmits", parts_on_sources)
     for name in calibrations:
@@ -111,10 +114,33 @@ def _scenarios(
     )
     yield outcome_table(result)
     yield cost_table(result)
+    if "cost" in result and (result["case"] != result["comparator"]).any():
+        yield _plane("cost_effectiveness", result, f"each scenario {shown.against}")
     yield from basis(result)
     if "prevalence" in result and "sex" in result["prevalence"].dims:
         caption = "The epidemics that the scenarios start from, with any data of the same sex and ages."
         yield picture("prevalence_by_sex", caption, calibration)
+
+
+def _plane(name: str, result: xr.Dataset, what: str) -> Picture:
+    return Picture(
+        name,
+        figures.cost_effectiveness(result),
+        f"The cost-effectiveness plane: {what}. Each small point is one parameter set, and the large one their mean. "
+        f"Below the dashed line is good value, if a DALY is worth US$ {result.attrs['daly_value']:,.0f}. "
+        f"This is a model's projection. {result.attrs['costing']}".strip(),
+    )
+
+
+def _allocation(result: xr.Dataset) -> Parts:
+    yield from allocation_findings(result)
+    yield from lines(result, "costing")
+    yield Picture("budget_split", figures.budget_split(result), "Today's split beside the best one.")
+    yield split_table(result)
+    caption = "The budget curve: what each total averts when it is split best, against today's spending."
+    yield Picture("budget_curve", figures.budget_curve(result), caption)
+    yield budget_table(result)
+    yield _plane("budget_cost_effectiveness", result, "each total, split best, against today's spending")
 
 
 def _attribution(results: Results) -> Parts:

@@ -1,5 +1,6 @@
 """One function a figure, from a result to a matplotlib `Figure`. None touches pyplot or its settings."""
 
+from hivjax.report.figures.budgets import budget_curve, budget_split, cost_effectiveness
 from hivjax.report.figures.calibration import fit, loss, ranges
 from hivjax.report.figures.drivers import attribution, sensitivity, tpaf
 from hivjax.report.figures.projections import (
@@ -11,6 +12,9 @@ from hivjax.report.figures.projections import (
 
 __all__ = [
     "attribution",
+    "budget_curve",
+    "budget_split",
+    "cost_effectiveness",
     "fit",
     "impact",
     "loss",

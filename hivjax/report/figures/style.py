@@ -4,13 +4,16 @@ import math
 import textwrap
 from collections.abc import Iterable
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from jaxtyping import Float
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 from scipy.special import ndtri
 
 from hivjax.analysis.sets import ENOUGH_FOR_PERCENTILES, summarise
@@ -22,6 +25,8 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY, YELLOW = COLOURS = (
 )  # fmt: skip
 INK, GREY = "#222222", "#888888"
 PEOPLE = {"female": "Women", "male": "Men", "both": "Both sexes"}
+
+_NUMBERS: WeakKeyDictionary[Axes, list[dict[str, Any]]] = WeakKeyDictionary()
 
 
 def need(result: xr.Dataset, name: str, maker: str) -> None:
@@ -49,6 +54,37 @@ def panels(
 def plain(text: object, width: int = 44) -> str:
     """Users' text, wrapped, with nothing in it read as mathematics."""
     return textwrap.fill(str(text), width).replace("$", r"\$")
+
+
+def unwrapped(text: str) -> str:
+    """A figure's text on one line, as the user wrote it."""
+    return text.replace("\n", " ").replace(r"\$", "$")
+
+
+def record(panel: Axes, series: str, measure: str, **columns: Any) -> None:
+    """Keep the numbers of something drawn, for `numbers`."""
+    arrays = {name: np.atleast_1d(values) for name, values in columns.items()}
+    _NUMBERS.setdefault(panel, []).append(
+        {"series": unwrapped(series), "measure": unwrapped(measure), **arrays}
+    )
+
+
+def numbers(figure: Figure) -> pd.DataFrame:
+    """What a figure shows, with a row for each point."""
+    return pd.concat(
+        pd.DataFrame({"panel": unwrapped(panel.get_title("left")), **drawn})
+        for panel in figure.axes
+        for drawn in _NUMBERS.get(panel, ())
+    )
+
+
+def in_thousands(*axes: Axis) -> None:
+    """Ticks such as 20k and 1.5M."""
+    for axis in axes:
+        axis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+        axis.set_major_formatter(
+            lambda x, _: EngFormatter(sep="")(x).replace("G", "bn") if abs(x) >= 1 else f"{x:zg}"
+        )
 
 
 def title(panel: Axes, text: str) -> None:
