@@ -147,7 +147,7 @@ class Sampler:
         loss = np.fmin(runs.measures["neg_log_likelihood"] - self.target.offset(), np.inf)
         logits = np.where(np.isfinite(loss)[:, None], _logits(runs.predicted), np.nan)
         added = {"tried": scores, "logits": logits, "halves": halves}
-        latest = {
+        latest: dict[str, Any] = {
             name: np.concatenate([getattr(state, name), x])[-2 * MOST_RUNS :] for name, x in added.items()
         }
         return state._replace(**latest), runs.predicted, loss

@@ -17,9 +17,14 @@ def sweep(
     samples: Annotated[int, Option(min=1, metavar="N", help="How many sets to draw. More extends a sweep.")],
     out: options.Out,
     scheduler: options.Scheduler = None,
+    best_only: Annotated[
+        bool, Option("--best-only", help="The same best sets, sooner: most draws get only a rough run.")
+    ] = False,
 ) -> None:
     """Draw parameter sets over their ranges, simulate, score and rank them."""
-    best = hivjax.sweep(**shared.arguments(), samples=samples, out=out, scheduler=scheduler)
+    best = hivjax.sweep(
+        **shared.arguments(), samples=samples, out=out, scheduler=scheduler, best_only=best_only
+    )
     print_sweep(best)
     print(f"\nWrote {out / 'sweep.nc'}, {out / 'best.nc'} and {out / 'best.csv'}.")
 

@@ -220,6 +220,10 @@ class Model(ABC):
         """
         return ()
 
+    def rough(self) -> "Model | None":
+        """A much quicker version that ranks parameter sets about as this does, for a sweep of the best sets only."""
+        return None
+
     def with_space(self, space: Space) -> Self:
         """A copy with other ranges or fixed values."""
         changed = copy.copy(self)

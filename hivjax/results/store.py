@@ -8,9 +8,9 @@ import contextlib
 import json
 import re
 import zipfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import filelock
 import numpy as np
@@ -29,14 +29,14 @@ _PIECE = re.compile(r"(\d+)-(\d+)\.npz")
 _DAMAGE = (zipfile.BadZipFile, ValueError, EOFError, KeyError, NotImplementedError)
 
 
-def stored_step(folder: Path) -> float | None:
-    """The screening step of the sweep that a folder holds, if it holds one that can be read."""
+def stored_identity(folder: Path) -> dict[str, Any]:
+    """The identity of the sweep that a folder holds. It is empty if there is none that can be read."""
     with contextlib.suppress(*_DAMAGE, OSError, StopIteration):
         if (folder / "sweep.nc").exists():
             with open_result(folder / "sweep.nc") as stored:
-                return json.loads(stored.attrs["identity"])["step"]
-        return json.loads(str(_load(next(folder.glob("sweep.pieces/*.npz")))["identity"]))["step"]
-    return None
+                return json.loads(stored.attrs["identity"])
+        return json.loads(str(_load(next(folder.glob("sweep.pieces/*.npz")))["identity"]))
+    return {}
 
 
 class Store:
@@ -161,8 +161,13 @@ class Store:
                 )
                 reached = min(members.stop, samples)
 
-    def finish(self, layout: xr.Dataset, samples: int) -> None:
-        """Gather the first `samples` members into `sweep.nc`, shaped like `layout`, which has no members."""
+    def finish(
+        self, layout: xr.Dataset, samples: int, amend: Callable[[Iterator[Piece]], Iterator[Piece]] = iter
+    ) -> None:
+        """Gather the first `samples` members into `sweep.nc`, shaped like `layout`, which has no members.
+
+        The pieces pass through `amend` on the way.
+        """
         if samples > self.finished:
             by_member = [
                 str(name) for name, variable in layout.variables.items() if "member" in variable.dims
@@ -182,7 +187,7 @@ class Store:
                             name, variable.dtype, tuple(map(str, variable.dims)), fill_value=False
                         ).setncatts(variable.attrs)
                     first = 0
-                    for piece in self.read(samples):
+                    for piece in amend(self.read(samples)):
                         stop = first + count_of(piece)
                         for name, values in (piece | {"member": np.arange(first, stop)}).items():
                             file[name][first:stop] = values
