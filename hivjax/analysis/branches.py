@@ -38,7 +38,7 @@ class Span:
         params, state = inputs
         resume = None if self.start is None else (self.start, state)
         run, state = family_of(model).run_span(model, params, request, self.horizon, resume)
-        return SpanRun(run.values, run.status, state)
+        return SpanRun(run.values, run.status, state if request.times[-1] < self.horizon else None)
 
 
 def branch_years(cases: Sequence[Case], horizon: float) -> list[float]:
@@ -53,25 +53,36 @@ def run_cases(model: Model, request: Request, cases: Sequence[Case], columns: Co
     if all(case.start is None for case in cases):
         return evaluate(model, request, changed(model, cases, columns), TITLE)
     times, count = np.array(request.times), count_of(columns)
-    inputs = changed(model, every := [HISTORY, *cases], columns)
+    pasts = [{name: case.values[name] for name in case.always} for case in cases]
+    histories = [HISTORY._replace(values=past) for at, past in enumerate(pasts) if past not in pasts[:at]]
+    # For each case, the place of its history among them.
+    own_history = [*range(len(histories)), *([x.values for x in histories].index(past) for past in pasts)]
+    inputs = changed(model, every := [*histories, *cases], columns)
     rows = np.arange(len(every) * count).reshape(len(every), count)
     values = np.empty((rows.size, len(times), len(request.series)), jax.dtypes.canonicalize_dtype(float))
-    status, step, state = np.zeros(rows.size, np.int8), np.full(rows.size, request.step), None
+    status, step = np.zeros(rows.size, np.int8), np.full(rows.size, request.step)
+    # The states at the end of the last span, and for each row of `inputs`, which of them is its own.
+    state, results = None, rows.ravel()
+
+    def with_state(some: np.ndarray) -> tuple[Any, Any]:
+        return take(inputs, some), take(state, results[some])
 
     def is_history(case: Case, start: float | None) -> bool:
         waiting = case.start is not None and (start is None or case.start > start)
         return waiting or not (case.values or case.factors or any(case.courses.values()))
 
     for start, end in itertools.pairwise([None, *branch_years(cases, times[-1]), float(times[-1])]):
-        running = [0, *(at for at, case in enumerate(every) if not is_history(case, start))]
+        running = [at for at, case in enumerate(every) if at < len(histories) or not is_history(case, start)]
         span = (times <= end) & (times > (-np.inf if start is None else start))
         own = replace(request, times=tuple(times[span].tolist()))
         task = Task(model, own, Span(start, float(times[-1])))
-        done = run_task(task, take((inputs, state), rows[running].ravel()), f"{TITLE} to {end:g}")
+        done = run_task(task, rows[running].ravel(), f"{TITLE} to {end:g}", with_state)
         # A case that is not running takes the history's results.
-        results = rows[[running.index(at) if at in running else 0 for at in range(len(every))]].ravel()
-        outcome, state = take(Outcome.of(done, own), results), take(done.outputs.state, results)
+        results = rows[
+            [running.index(at if at in running else past) for at, past in enumerate(own_history)]
+        ].ravel()
+        outcome, state = take(Outcome.of(done, own), results), done.outputs.state
         values[:, span], step = outcome.values, np.minimum(step, outcome.step)
         status = np.where(status == 0, outcome.status, status)
     values[status != 0] = np.nan
-    return take(Outcome(values, status, step), slice(count, None))
+    return take(Outcome(values, status, step), slice(len(histories) * count, None))

@@ -109,6 +109,7 @@ def scenarios(
     step, ages = checked_step(step, model.step), checked_ages(ages)
     bounds = changed_bounds(model, cases, bounds_of(columns))
     begins = family.cases_begin(model, cases, bounds)
+    cases = list(family.with_shared_history(cases, bounds))
     times, reported, counted_in = _times(model, plan.impact, begins)
     times = tuple(sorted({*times, *branch_years(cases, times[-1])}))
     shown, compared = _series(model, ages)

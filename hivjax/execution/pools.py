@@ -46,6 +46,13 @@ class Piece:
 Gathered = list[tuple[Piece, np.ndarray]]
 
 
+Expand = Callable[[Any], Any]
+
+
+def _same(inputs: Any) -> Any:
+    return inputs
+
+
 class Pool(NamedTuple):
     """Where a task runs.
 
@@ -97,19 +104,24 @@ class Pool(NamedTuple):
                     else:
                         yield piece
 
-    def run(self, inputs: Any, advance: Callable[[int], None] = lambda count: None) -> Piece:
-        """All the members of `inputs` as one finished piece. `advance` is told how many more are done."""
+    def run(
+        self, inputs: Any, advance: Callable[[int], None] = lambda count: None, expand: Expand = _same
+    ) -> Piece:
+        """All the members of `inputs` as one finished piece.
+
+        Args:
+            advance: It is told how many more are done.
+            expand: Turns some members' `inputs` into the task's, where those are too large to hold for all at once.
+        """
         count, batch = members_in(inputs), self.task.batch
         # A small job is cut finer, in whole batches, so that every worker gets a part.
         size = min(self.piece, batch * -(-count // (batch * self.workers())))
-        done = []
-        for piece in self.stream(
-            (first, take(inputs, slice(first, first + size))) for first in range(0, count, size)
-        ):
-            done.append(piece)
+        work = ((first, expand(take(inputs, slice(first, first + size)))) for first in range(0, count, size))
+        done = {}
+        for piece in self.stream(work):
+            done[piece.key] = piece.halvings, piece.outputs
             advance(len(piece.halvings))
-        done.sort(key=lambda piece: piece.key)
-        return Piece(None, inputs, *join([(piece.halvings, piece.outputs) for piece in done]))
+        return Piece(None, inputs, *join([done[first] for first in sorted(done)]))
 
 
 def _filled_in(gathered: Gathered, outputs: Any, halvings: int) -> Iterator[tuple[Piece, np.ndarray]]:
@@ -198,11 +210,11 @@ class Outcome(NamedTuple):
         return cls(values, status, request.step / 2.0**piece.halvings)
 
 
-def run_task(task: Task, inputs: Any, title: str | None) -> Piece:
+def run_task(task: Task, inputs: Any, title: str | None, expand: Expand = _same) -> Piece:
     """Run a task on this machine, showing progress under `title` if there is one."""
     count = members_in(inputs)
-    with local_pool(task, inputs, count) as pool, progress(title, count) as advance:
-        return pool.run(inputs, advance)
+    with local_pool(task, expand(take(inputs, slice(1))), count) as pool, progress(title, count) as advance:
+        return pool.run(inputs, advance, expand)
 
 
 def evaluate(model: Model, request: Request, params: Any, title: str | None = "Running") -> Outcome:

@@ -18,6 +18,7 @@ class Case(NamedTuple):
         values: The parameters that it sets, and `factors` those that it multiplies.
         courses: Inputs that it varies over time, under names that the model's family understands.
         start: The year in which it branches from the sets' own history. None if it differs from the beginning.
+        always: Those of its `values` that hold before `start` too.
     """
 
     label: str
@@ -28,6 +29,7 @@ class Case(NamedTuple):
     factors: Mapping[str, float] = {}
     courses: Mapping[str, Points] = {}
     start: float | None = None
+    always: tuple[str, ...] = ()
 
 
 class Published(NamedTuple):

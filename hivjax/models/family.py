@@ -96,6 +96,10 @@ class Family:
         """When the cases' interventions begin, for parameters within `bounds`."""
         return model.times[0]
 
+    def with_shared_history(self, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> Sequence[Case]:
+        """The cases, with a `start` if they are known to be alike until then. Those years are then run only once."""
+        return cases
+
     def run_span(self, model: Any, params: Params, request: Request, horizon: float, resume: Any) -> Any:
         """For a model whose cases have a `start`: the `Run` up to the request's last time, and the state then.
 

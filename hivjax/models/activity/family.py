@@ -96,6 +96,14 @@ class ActivityFamily(Family):
             default=bounds["art_year"][0],
         )
 
+    def with_shared_history(self, cases: Sequence[Case], bounds: Mapping[str, Interval]) -> Sequence[Case]:
+        # Table 1's cases differ only in ART. A user's cases are too few to be worth compiling a second program.
+        year = float(np.floor(bounds["art_year"][0]))
+        if not all(isinstance(case.scenario, int) for case in cases) or year <= bounds["seed_year"][1]:
+            return cases
+        # Eligibility decides who is counted as in need of ART, even before there is any.
+        return [case._replace(start=year, always=("art_first_stage",)) for case in cases]
+
     def run_span(
         self, model: ActivityModel, params: Params, request: Request, horizon: float, resume: Any
     ) -> Any:
