@@ -95,7 +95,7 @@ def main():
             panel.plot(own.age, 100 * own.model, color=colour, label=f"{sex}: forecast")
             panel.plot(own.age, 100 * own.carried, ":", color=colour, label=f"{sex}: last fitted survey")
         panel.set(
-            title=f"{place.replace('-', ' ').title()}, {last.year.iloc[0]:.0f}",
+            title=f"{place.replace('-', ' ').title()}, {int(last.year.iloc[0])}",
             xlabel="Age",
             ylabel="Prevalence (%)",
             ylim=0,

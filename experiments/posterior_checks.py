@@ -6,6 +6,7 @@ Usage: python experiments/posterior_checks.py FOLDER. A finished sweep in FOLDER
 """
 
 import sys
+import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -31,7 +32,9 @@ def with_effect(sets):
 
 
 def sampled(data, **options):
+    began = time.perf_counter()
     result = hivjax.posterior(model, data, **options)
+    print(f"{data}: {result.attrs['runs']:,} runs in {time.perf_counter() - began:.0f} s", flush=True)
     draws = result["posterior"].to_dataset().isel(chain=0).to_dataframe()[names]
     return with_effect(draws), result.attrs["effective_sample_size"]
 
