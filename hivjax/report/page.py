@@ -12,7 +12,7 @@ import jinja2
 
 from hivjax.analysis.impact import Table
 from hivjax.core.errors import log
-from hivjax.core.files import replacing
+from hivjax.core.files import as_path, replacing
 from hivjax.report import figures
 from hivjax.report.findings import findings
 from hivjax.report.sections import Picture, lines, sections
@@ -24,6 +24,7 @@ FORMATS = ("png", "pdf")
 # The stem of every figure that a report may save. Any other file among the figures is the user's own.
 FIGURES = {*figures.__all__} - {"fit", "loss", "ranges"} | {
     "fit_loss",
+    "budget_cost_effectiveness",
     *(f"{name}_{figure}" for name in CALIBRATIONS for figure in ("data", "ranges")),
 }
 # Matplotlib is not safe to use from two threads at once.
@@ -36,7 +37,7 @@ def write_report(folder: Path | str) -> Path:
     Each figure is also saved in `folder`/figures, as PNG and PDF, and those of results that are gone are removed.
     No model is run.
     """
-    folder = Path(folder).expanduser()
+    folder = as_path(folder)
     results = read_folder(folder)
     if mixed := mismatches(results):
         log.warning(f"The results in {folder} are not of one study. {' '.join(mixed)}")
