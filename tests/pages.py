@@ -24,6 +24,7 @@ SIZES = {
     "fit": {"starts": 2, "iterations": 3},
     "posterior": {"draws": 16, "max_runs": 1},
     "sensitivity": {"samples": 16},
+    "allocate": {"starts": 1},
 }
 
 
@@ -57,10 +58,10 @@ def shrink():
     import hivjax
     from hivjax import workflow
     from hivjax._xla import compiling
+    from hivjax.analysis import allocation
     from hivjax.calibration import posterior
     from hivjax.models.activity.model import ActivityModel
     from hivjax.models.activity.setting import Setting
-    from hivjax.report import page
 
     def capped(job, most):
         @functools.wraps(job)
@@ -73,13 +74,13 @@ def shrink():
         setattr(hivjax, name, capped(getattr(hivjax, name), most))
     workflow.sweep, workflow.fit, workflow.sample_posterior = hivjax.sweep, hivjax.fit, hivjax.posterior
     posterior.FEWEST_PARTICLES = 128
+    allocation.MOST_ALONE, allocation.MULTIPLES = 2, (0, 1)
     made = ActivityModel.__init__
 
     def with_wide_ages(model, setting=None):
         made(model, replace(setting or Setting(), age_edges=np.array([0.0, 10, 15, 20, 25, 35, 50, 70])))
 
     ActivityModel.__init__, ActivityModel.step = with_wide_ages, 0.5
-    page.FORMATS, page.DOTS_PER_INCH = ("png",), 30
     compiling.CPU_OPTIONS["xla_backend_optimization_level"] = 1
 
 
