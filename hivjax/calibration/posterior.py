@@ -216,11 +216,7 @@ def _held(problem: Problem) -> dict[str, float]:
         name: float(column[0]) for name, column in problem.sets.items() if name not in problem.free.names
     }
     space = problem.target.model.space
-    return {
-        name: x
-        for name, x in values.items()
-        if name in space.swept or x != space[name].default
-    }
+    return {name: x for name, x in values.items() if name in space.swept or x != space[name].default}
 
 
 def _against_start(problem: Problem, kept: xr.Dataset) -> Iterator[str]:

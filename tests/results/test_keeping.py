@@ -88,7 +88,9 @@ def test_a_mixture_is_warned_of_before_the_job_and_on_the_page(what, folder, dat
 
 def test_a_posterior_under_another_prior_is_warned_of_and_kept(folder, data, load, notices):
     options = {"free": "peak", "draws": 50, "out": folder}
-    hivjax.posterior(load("priors.peak = { distribution = 'normal', mean = 0.2, sd = 0.05 }", MODEL), data, **options)
+    hivjax.posterior(
+        load("priors.peak = { distribution = 'normal', mean = 0.2, sd = 0.05 }", MODEL), data, **options
+    )
     assert "best.nc was made with another config (peak is" in about_the_folder(notices)[0]
     before = {name: (folder / name).read_bytes() for name in ("posterior.nc", "posterior.csv")}
     for seed in (0, 1):
