@@ -29,7 +29,7 @@ data = hivjax.read_observations([folder / "calibration_antenatal.csv", folder / 
 fitted = hivjax.fit(model, data, starts=8, iterations=100, out=options.out, reuse=True)
 print("Log-likelihood of each start:", np.round(-fitted.neg_log_likelihood.values, 2))
 print("The author's first posterior draw: 6.83 (21.94 antenatal, -15.12 household)")
-print(fitted.attrs["findings"])
+print(fitted.attrs["findings"], fitted.attrs["moved"], sep="\n")
 
 best = fitted.isel(member=0)
 # The best fit, and the author's draw, which is the model's default; each without and with the change.

@@ -41,7 +41,7 @@ print(f"RMS error {100 * np.sqrt((error**2).mean()):.1f} points")
 print(f"{(error.abs() <= rows.margin).sum()} predictions lie within the data's 95% interval")
 print("Mean of model minus data, in points:")
 print((100 * error).groupby([rows.sex, rows.age_min]).mean().unstack().round(1))
-print(result.attrs["findings"])
+print(result.attrs["findings"], result.attrs["moved"], sep="\n")
 
 figure, axes = plt.subplots(1, rows.year.nunique(), figsize=(13, 3.6), sharey=True, layout="constrained")
 for panel, (year, survey) in zip(axes, rows.groupby("year"), strict=True):

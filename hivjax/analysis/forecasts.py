@@ -11,6 +11,7 @@ from scipy import special
 from hivjax.analysis.impact import Table
 from hivjax.analysis.sets import good_sets
 from hivjax.data.measures import FLOOR
+from hivjax.data.parameter_tables import name_in
 
 LEVEL = 0.9
 OLDEST = 120
@@ -40,7 +41,11 @@ def held_out_rows(result: xr.Dataset) -> pd.DataFrame:
     result = good_sets(result)
     rows = result[["observed", "n"]].to_dataframe().fillna({"age_min": 0, "age_max": OLDEST - 1})
     predicted = result["predicted"].values.astype(float).clip(FLOOR, 1 - FLOOR)
-    error = result[name].values[:, None] if (name := result.attrs.get("error_parameter")) else 0.0
+    error = (
+        result[name_in(result, name)].values[:, None]
+        if (name := result.attrs.get("error_parameter"))
+        else 0.0
+    )
     n = rows["n"].to_numpy()
     # Half a case keeps a survey that found none, or only cases, on the logit scale.
     seen = special.logit(rows["observed"].to_numpy().clip(0.5 / (n + 1), 1 - 0.5 / (n + 1)))

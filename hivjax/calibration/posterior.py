@@ -85,8 +85,8 @@ def posterior(
     made, checkpoint = target_provenance(problem.target, problem.fine_step, seed), None
     if out is None and reuse:
         log.warning(f"{option('reuse')} has no effect without {option('out')}.")
+    check_storable(problem.target.model)
     if out is not None:
-        check_storable(problem.target.model)
         make_way((out := as_path(out)) / "posterior.nc", made, ahead=True)
         if reuse and up_to_date(out / "posterior.nc", identity, ["posterior.csv"]):
             return read_tree(out / "posterior.nc")
