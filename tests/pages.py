@@ -24,7 +24,7 @@ SIZES = {
     "fit": {"starts": 2, "iterations": 3},
     "posterior": {"draws": 16, "max_runs": 1},
     "sensitivity": {"samples": 16},
-    "allocate": {"starts": 1},
+    "allocate": {"starts": 1, "step": 0.25},
 }
 
 
