@@ -164,3 +164,10 @@ COHORTS: dict[str, Callable[[], Cohort]] = {
     "eswatini": _eswatini,
     "knight": _knight,
 }
+# Where each is from, as a report names it.
+PLACES = {
+    "masaka": "Masaka, Uganda",
+    **dict.fromkeys(("rakai", "rakai-art", "rakai-incidence"), "Rakai, Uganda"),
+    "eswatini": "Eswatini",
+    "knight": "the simulated population of Knight et al. 2020",
+}

@@ -138,7 +138,8 @@ def _read(source: Source, options: Options, account: list[str] | None = None) ->
         rows += found
         caveats += notices
         check_limit("observations", len(rows), name)
-    return _dataset(rows).assign_attrs(name=", ".join(names), caveats="\n".join(caveats))
+    place = {"country": options.country} if options.country else {}
+    return _dataset(rows).assign_attrs(place, name=", ".join(names), caveats="\n".join(caveats))
 
 
 def _is_cohort(source: str | Path) -> bool:

@@ -66,6 +66,7 @@ def target_provenance(target: Target, step: float, seed: int) -> dict[str, objec
         seed=seed,
         data=target.observations.attrs.get("name", "a Dataset"),
         caveats=target.observations.attrs.get("caveats", ""),
+        country=target.observations.attrs.get("country", ""),
         fit_before=target.fit_before,
         likelihood=target.likelihood,
         made_from=made_from(target.model, {"fitted data": fitted_digest(target)}),

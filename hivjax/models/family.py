@@ -38,6 +38,7 @@ class Family:
         usual_ages: The ages of its prevalence where none are asked for, if a result should record them.
         table_years: The years that tables of scenarios show by default, besides the horizon.
         built_in_scenarios: The name under which a result records that it holds `built_in_cases`.
+        terms: For a report, each of its own terms with a regular expression that finds it, and what it means.
     """
 
     schema: type[ConfigFile] = ConfigFile
@@ -45,6 +46,7 @@ class Family:
     usual_ages: Interval | None = None
     table_years: tuple[float, ...] = ()
     built_in_scenarios = ""
+    terms: tuple[tuple[str, str, str], ...] = ()
 
     def build(self, file: Any, folder: Path, inputs: Path | None) -> tuple[Model, str]:
         """The model that a config `file` in `folder` describes, and as text what was read from other files."""

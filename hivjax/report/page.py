@@ -1,10 +1,8 @@
 """One self-contained HTML page, from the files of a folder alone."""
 
-import base64
 import itertools
 import json
 import threading
-import warnings
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,14 +11,19 @@ import jinja2
 from hivjax.analysis.impact import Table
 from hivjax.core.errors import log
 from hivjax.core.files import replacing
+from hivjax.ensemble.adequacy import misfit
+from hivjax.models.registry import family_named
 from hivjax.report import figures
-from hivjax.report.findings import findings
-from hivjax.report.sections import Picture, lines, sections
+from hivjax.report.findings import calibration_of, cautions, fit_in_words, lines, main_findings, verdict
+from hivjax.report.pictures import FORMATS, saved
+from hivjax.report.sections import Picture, method_sections, result_sections
+from hivjax.report.subject import data_in_words, place
+from hivjax.report.terms import Glossary
 from hivjax.results.folder import CALIBRATIONS, Results, mismatches, read_folder
 from hivjax.results.netcdf import FORMAT_VERSION
 
-DOTS_PER_INCH = 150
-FORMATS = ("png", "pdf")
+# A table with more columns of numbers than this, and fewer rows, is turned on its side.
+WIDEST = 6
 # The stem of every figure that a report may save. Any other file among the figures is the user's own.
 FIGURES = {*figures.__all__} - {"fit", "loss", "ranges"} | {
     "fit_loss",
@@ -41,10 +44,13 @@ def write_report(folder: Path | str) -> Path:
     results = read_folder(folder)
     if mixed := mismatches(results):
         log.warning(f"The results in {folder} are not of one study. {' '.join(mixed)}")
+    found, main = main_findings(results), calibration_of(results)
     with _DRAWING:
-        shown = list(sections(results))
-        pictures = [part for section in shown for part in section.parts if isinstance(part, Picture)]
-        images = {picture.name: _saved(picture, folder / "figures") for picture in pictures}
+        answers, methods = list(result_sections(results, found)), list(method_sections(results))
+        pictures = [
+            part for section in answers + methods for part in section.parts if isinstance(part, Picture)
+        ]
+        images = {x.name: saved(x.figure, folder / "figures", x.name) for x in pictures}
     for name, kind in itertools.product(FIGURES - set(images), FORMATS):
         (folder / "figures" / f"{name}.{kind}").unlink(missing_ok=True)
 
@@ -58,13 +64,20 @@ def write_report(folder: Path | str) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    headline, *others = findings(results)
+    model = next(iter(results.values())).attrs["model"]
     page = templates.get_template("report.html").render(
-        model=next(iter(results.values())).attrs["model"],
+        model=model,
+        place=place(results),
         mismatches=mixed,
-        headline=headline,
-        findings=others,
-        sections=shown,
+        misfit=misfit(results[main]) if main else [],
+        data=data_in_words(results),
+        fit=[verdict(main, results[main]), *fit_in_words(main, results[main])] if main else [],
+        findings=found,
+        cautions=cautions(results),
+        answers=answers,
+        methods=methods,
+        new_terms=Glossary(family_named(model).terms).new_in,
+        upright=_upright,
         images=images,
         assumptions=gathered("assumptions"),
         caveats=gathered("caveats"),
@@ -81,19 +94,12 @@ def write_report(folder: Path | str) -> Path:
     return path
 
 
-def _saved(picture: Picture, folder: Path) -> tuple[str, int]:
-    """Save a figure, and give its PNG as base64 text with its width on the page."""
-    for kind in FORMATS:
-        with replacing(folder / f"{picture.name}.{kind}") as aside, warnings.catch_warnings():
-            # A name in a script that the font lacks is still whole in the page's tables.
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing from font|Matplotlib currently does not support"
-            )
-            picture.figure.savefig(aside, format=kind, dpi=DOTS_PER_INCH)
-        # The layout is the slowest part of drawing, and holds for the second file.
-        picture.figure.set_layout_engine(None)
-    encoded = base64.b64encode((folder / f"{picture.name}.png").read_bytes()).decode()
-    return encoded, round(100 * picture.figure.get_figwidth())
+def _upright(table: Table) -> Table:
+    """A table that is too wide for paper, turned so that its few rows are columns."""
+    if table.labels > 1 or not len(table.rows) <= WIDEST < len(table.header) - 1:
+        return table
+    header, *rows = map(list, zip(table.header, *table.rows, strict=True))
+    return table._replace(header=header, rows=rows)
 
 
 def _provenance(results: Results) -> Table:

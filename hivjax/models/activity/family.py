@@ -27,6 +27,20 @@ from hivjax.models.family import Family
 LONGEST_HELD = 3.0
 # In points of coverage.
 NOTICED_SHORTFALL = 1.0
+TERMS = (
+    (
+        "Stage",
+        r"\bstages? ?[1-4]",
+        "how far untreated HIV has gone. Stage 1 is the first months, when a person is most infectious; stage 2 the "
+        "long years without symptoms; stage 3 late infection; and stage 4 AIDS.",
+    ),
+    ("ART rate", r"ART rate", "how fast eligible people start ART. At 1/year they wait a year on average."),
+    (
+        "Activity levels",
+        r"activity level",
+        "groups of people, by how many new sexual partners they have a year.",
+    ),
+)
 
 
 class ActivityFamily(Family):
@@ -34,6 +48,7 @@ class ActivityFamily(Family):
     usual_ages = USUAL_AGES
     table_years = paper.TABLE_2_YEARS
     built_in_scenarios = "Table 1"
+    terms = TERMS
 
     def build(self, file: ActivityFile, folder: Path, inputs: Path | None) -> tuple[Model, str]:
         model, tables = activity_model(file, folder)

@@ -5,11 +5,11 @@ from itertools import cycle
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
+from hivjax.analysis.impact import presentation
 from hivjax.analysis.sets import interval_name, summarise
 from hivjax.report.figures import style
-from hivjax.report.figures.projections import case_names, checked
+from hivjax.report.figures.projections import checked
 
 AVERTED = {
     "dalys_averted": "DALYs averted",
@@ -17,6 +17,8 @@ AVERTED = {
     "hiv_deaths_averted": "HIV deaths averted",
 }
 MARKERS = "os^Dv"
+# Clouds of points that reach less than this share of the way across the plane are also shown close up.
+CLOSE = 0.1
 
 
 def budget_split(result: xr.Dataset) -> Figure:
@@ -50,7 +52,7 @@ def budget_curve(result: xr.Dataset) -> Figure:
     totals, count = result["budget"].values, result.sizes["member"]
     figure, axes = style.panels(len(AVERTED), 3, (3.3, 3.0))
     for panel, (name, label) in zip(axes, AVERTED.items(), strict=True):
-        mean, _, lower, upper = summarise(result[name])
+        mean, _, lower, upper = summary = summarise(result[name])
         panel.axhline(0, color=style.GREY, lw=0.8)
         if count > 1:
             panel.fill_between(
@@ -62,7 +64,7 @@ def budget_curve(result: xr.Dataset) -> Figure:
         panel.set(xlabel="Budget (US$ a year)", ylabel=f"{label} by {result.attrs['until']:g}")
         style.in_thousands(panel.xaxis, panel.yaxis)
         panel.grid(axis="y", color="0.92")
-        style.record(panel, "best split", label, budget=totals, value=mean, lower=lower, upper=upper)
+        style.record_summary(panel, "best split", label, summary, budget_usd_a_year=totals)
     style.legend(figure)
     return figure
 
@@ -70,28 +72,40 @@ def budget_curve(result: xr.Dataset) -> Figure:
 def cost_effectiveness(result: xr.Dataset) -> Figure:
     """Extra cost against DALYs averted, a point for each parameter set, in a result of `scenarios` or `allocate`."""
     style.need(result, "dalys_averted", "allocate, or of scenarios with programmes")
-    if "budget" in result.dims:
-        until = result.attrs["until"]
-        clouds = {f"US$ {x:,.0f} a year": result.sel(budget=x) for x in result["budget"].values}
-    else:
-        last = checked(result).isel(time=-1)
-        until, names = float(last["time"]), case_names(result)
-        compared = last["case"].values[last["case"] != last["comparator"]]
-        clouds = {names[case]: last.sel(case=case) for case in compared}
-    figure, (panel,) = style.panels(1, 1, (4.8, 3.8 + 0.1 * len(clouds)))
-    for (name, cloud), colour, marker in zip(clouds.items(), cycle(style.COLOURS[:-1]), cycle(MARKERS)):
-        dalys, cost = xr.broadcast(cloud["dalys_averted"], cloud["cost"])
-        panel.plot(dalys, cost, marker, color=colour, ms=3.5, mew=0, alpha=0.4)
-        panel.plot(dalys.mean(), cost.mean(), marker, color=colour, mec=style.INK, ms=7, label=name, zorder=3)
+    found, value = clouds(result), result.attrs["daly_value"]
+    until = result.attrs["until"] if "budget" in result.dims else float(result["time"][-1])
+    reach = {name: float(abs(cloud["dalys_averted"]).max()) for name, cloud in found.items()}
+    close = [
+        name for name in found if 0 < reach[name] < CLOSE * max(reach.values()) and "case" in result.dims
+    ]
+    figure, axes = style.panels(1 + bool(close), 2, (4.8, 3.6 + 0.08 * len(found)))
+    means = {}
+    for (name, cloud), colour, marker in zip(found.items(), cycle(style.COLOURS[:-1]), cycle(MARKERS)):
+        dalys, cost, label = cloud["dalys_averted"], cloud["cost"], style.plain(name, 32)
+        for panel in axes[: 1 + (name in close)]:
+            panel.plot(dalys, cost, marker, color=colour, ms=3.5, mew=0, alpha=0.4)
+            (means[label],) = panel.plot(
+                dalys.mean(), cost.mean(), marker, color=colour, mec=style.INK, ms=7, zorder=3
+            )
         style.record(
-            panel, name, "discounted", member=cloud["member"], dalys_averted=dalys, extra_cost_usd=cost
+            axes[0], label, "discounted", member=cloud["member"], dalys_averted=dalys, extra_cost_usd=cost
         )
-    panel.axhline(0, color=style.GREY, lw=0.8)
-    panel.axvline(0, color=style.GREY, lw=0.8)
-    value = result.attrs["daly_value"]
-    panel.axline((0, 0), slope=value, color=style.INK, lw=1, ls="--", label=f"US$ {value:,.0f} a DALY")
-    panel.set(xlabel=f"DALYs averted by {until:g}", ylabel="Extra cost (US$)")
-    style.in_thousands(panel.xaxis, panel.yaxis)
-    panel.xaxis.set_major_locator(MaxNLocator(5))
-    style.legend(figure, 2)
+    for panel in axes:
+        panel.axhline(0, color=style.GREY, lw=0.8)
+        panel.axvline(0, color=style.GREY, lw=0.8)
+        panel.axline((0, 0), slope=value, color=style.INK, lw=1, ls="--", label=f"US$ {value:,.0f} a DALY")
+        panel.set(xlabel=f"DALYs averted by {until:g}", ylabel="Extra cost (US$)")
+        style.in_thousands(panel.xaxis, panel.yaxis)
+    if close:
+        style.title(axes[1], "Close up")
+    style.legend(figure, means)
     return figure
+
+
+def clouds(result: xr.Dataset) -> dict[str, xr.Dataset]:
+    """Each budget's or compared case's `cost` and `dalys_averted` over `member`, by its name for a reader."""
+    if "budget" in result.dims:
+        (money,) = xr.broadcast(result[["cost", "dalys_averted"]])
+        return {f"US$ {x:,.0f} a year": money.sel(budget=x) for x in money["budget"].values}
+    last, names = checked(result)[["cost", "dalys_averted"]].isel(time=-1), presentation(result).names
+    return {names[x]: last.sel(case=x) for x in last["case"].values[last["case"] != last["comparator"]]}

@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from hivjax.analysis.impact import ages_of, for_whom, main_quantity, presentation
 from hivjax.analysis.sets import good_sets, interval_name, summarise
@@ -19,7 +18,7 @@ LEVEL_COLOURS = (style.INK, style.SKY, style.GREEN, style.ORANGE, style.PURPLE)
 SEX_LINES = {"female": "-", "male": "--"}
 AXES = {
     "prevalence": (100, "Prevalence{} (%)"),
-    "incidence": (1000, "Incidence{}\n(per 1,000 person-years)"),
+    "incidence": (1000, "Incidence{} \n(per 1,000 person-years)"),
 }
 
 
@@ -56,32 +55,30 @@ def scenario_prevalence(result: xr.Dataset) -> Figure:
     if not (variants := presentation(result).variants):
         return _by_people(result, main_quantity(result), "scenario_prevalence")
     values, label = _scaled(result, "prevalence")
-    numbers = np.unique(result["scenario"])
-    figure, axes = style.panels(len(numbers), 2, (5.1, 2.9), sharey="row")
+    numbers, times = np.unique(result["scenario"]), result["time"].values
+    figure, axes = style.panels(len(numbers), 2, (4.8, 3.3), sharey="row")
     for number, panel, letter in zip(numbers, axes, string.ascii_uppercase, strict=False):
-        own, _, lower, upper = summarise(values.isel(case=values["scenario"].values == number))
-        for at, (case, colour) in enumerate(zip(own, LEVEL_COLOURS, strict=False)):
-            for sex, line in SEX_LINES.items():
+        cases = values.isel(case=values["scenario"].values == number)
+        own, _, lower, upper = (
+            x.sel(sex=list(SEX_LINES)).transpose("case", "sex", "time").values for x in summarise(cases)
+        )
+        for at, (case, colour) in enumerate(zip(cases["case"].values, LEVEL_COLOURS, strict=False)):
+            for (sex, line), mean, low, high in zip(
+                SEX_LINES.items(), own[at], lower[at], upper[at], strict=True
+            ):
                 # A band for every line would hide them all.
                 if at in (0, len(own) - 1):
-                    low, high = (end.isel(case=at).sel(sex=sex) for end in (lower, upper))
-                    panel.fill_between(case["time"], low, high, color=colour, alpha=0.1, lw=0)
-                name = variants[case["case"].item()] if sex == "female" else None
-                panel.plot(
-                    case["time"],
-                    case.sel(sex=sex),
-                    line,
-                    color=colour,
-                    lw=1.4,
-                    label=name,
-                    zorder=_height(colour),
+                    panel.fill_between(times, low, high, color=colour, alpha=0.1, lw=0)
+                name = variants[case] if sex == "female" else None
+                panel.plot(times, mean, line, color=colour, lw=1.4, label=name, zorder=_height(colour))
+                style.record(
+                    panel, variants[case], label, sex=sex, year=times, value=mean, lower=low, upper=high
                 )
-        style.over_time(panel, values["time"].values, label if number % 2 else "")
+        style.over_time(panel, times, label)
         style.title(
-            panel, f"{letter}. Scenario {number}: " + own["description"].values[0].replace("; ", ";\n")
+            panel, f"{letter}. Scenario {number}: " + cases["description"].values[0].replace("; ", "; \n")
         )
-        if number % 2 == 0:
-            panel.legend(fontsize=8, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+        panel.legend(fontsize=8, frameon=False, loc="upper left")
     style.from_zero(axes)
     lines = [
         Line2D([], [], color=style.GREY, ls=line, label=style.PEOPLE[sex]) for sex, line in SEX_LINES.items()
@@ -111,12 +108,13 @@ def _by_people(result: xr.Dataset, quantity: str, name: str) -> Figure:
     size = (4.6, 3.2 + 0.07 * len(labels))
     figure, axes = style.panels(len(parts), 2, size, sharey=len(parts) <= 2)
     colours = (style.INK, *style.COLOURS[:-1])
-    lines = {}
+    lines, names = {}, case_names(result)
     for panel, (people, own) in zip(axes, parts.items(), strict=True):
         for at, case in enumerate(labels):
-            mean, _, lower, upper = summarise(own.sel(case=case))
+            mean, _, lower, upper = summary = summarise(own.sel(case=case))
+            style.record_summary(panel, names[case], label, summary)
             turn, place = divmod(at, len(colours))
-            (lines[case],) = panel.plot(
+            (lines[names[case]],) = panel.plot(
                 mean["time"],
                 mean,
                 ("-", "--", ":")[turn % 3],
@@ -132,11 +130,12 @@ def _by_people(result: xr.Dataset, quantity: str, name: str) -> Figure:
                 alpha=0.12 if len(labels) <= 3 else 0.08,
                 lw=0,
             )
-        style.over_time(panel, values["time"].values, "" if axes.index(panel) % 2 else label)
+        style.over_time(panel, values["time"].values, label)
         style.title(panel, people)
     style.from_zero(axes)
-    names = [case_names(result)[case] for case in labels]
-    figure.legend(lines.values(), names, loc="outside lower center", ncols=3, frameon=False, fontsize=9)
+    count = result.sizes["member"]
+    band = {f"{interval_name(count)} of {count:,} sets": Patch(color=style.GREY, alpha=0.25, lw=0)}
+    style.legend(figure, lines | (band if count > 1 else {}))
     return figure
 
 
@@ -149,9 +148,9 @@ def prevalence_by_sex(result: xr.Dataset, calibration: xr.Dataset | xr.DataTree 
     case = result.sel(case=result["comparator"].values[0])
     values, label = _scaled(case, "prevalence")
     sexes = {sex: people for sex, people in style.PEOPLE.items() if sex in values["sex"]}
-    figure, axes = style.panels(len(sexes), 3, (3.1, 3.0), sharey=True)
+    figure, axes = style.panels(len(sexes), 3, (3.3, 3.0), sharey=True)
     for panel, (sex, people) in zip(axes, sexes.items(), strict=True):
-        style.draw_sets(panel, values.sel(sex=sex))
+        style.draw_sets(panel, values.sel(sex=sex), label)
         if calibration is not None:
             rows = assessment_of(calibration)
             ages = np.array(
@@ -163,8 +162,8 @@ def prevalence_by_sex(result: xr.Dataset, calibration: xr.Dataset | xr.DataTree 
                 & (rows["group"] == "all")
             )
             alike &= (rows["sex"] == sex) & ((ages == result.attrs["ages"]) | (not result.attrs["ages"]))
-            style.draw_observations(panel, rows.isel(observation=alike.values), 100)
-        style.over_time(panel, values["time"].values, label if panel is axes[0] else "")
+            style.draw_observations(panel, rows.isel(observation=alike.values), 100, label)
+        style.over_time(panel, values["time"].values, label)
         style.title(panel, people)
     figure.suptitle(case_names(result)[case["case"].item()], fontsize=10)
     style.from_zero(axes)
@@ -184,27 +183,24 @@ def impact(result: xr.Dataset) -> Figure:
     }
     units = {"percent": "% change", "1": "in the model's units"}
     outcomes = {
-        name: f"{title}\n({units.get(own := last[name].attrs['units'], own)})"
+        name: f"{title} \n({units.get(own := last[name].attrs['units'], own)})"
         for name, title in titles.items()
         if name in last
     }
     names = [case_names(result)[case] for case in last["case"].values]
     lines = max(name.count("\n") for name in names) + 1
-    figure, axes = style.panels(
-        len(outcomes), 4, (2.5, (0.06 + 0.16 * lines) * len(names) + 0.9), sharey=True
-    )
+    figure, axes = style.panels(len(outcomes), 2, (4.8, (0.04 + 0.15 * lines) * len(names) + 0.9))
     rows = np.arange(len(names))
     for panel, (name, label) in zip(axes, outcomes.items(), strict=True):
-        mean, _, lower, upper = summarise(last[name])
+        mean, _, lower, upper = summary = summarise(last[name])
+        style.record_summary(panel, "mean", label, summary, case=[style.unwrapped(x) for x in names])
         panel.axvline(0, color=style.GREY, lw=0.8)
         panel.hlines(rows, lower, upper, color=style.SKY, lw=3)
         panel.plot(mean, rows, "o", color=style.BLUE, ms=5)
         panel.set(xlabel=label, ylim=(len(names) - 0.4, -0.6))
-        panel.xaxis.set_major_locator(MaxNLocator(3))
-        if last[name].attrs["units"] == "people":
-            panel.xaxis.set_major_formatter(EngFormatter(sep=""))
+        panel.set_yticks(rows, names, fontsize=8 if len(names) > 8 else 9)
+        style.in_thousands(panel.xaxis)
         panel.grid(axis="y", color="0.92")
-    axes[0].set_yticks(rows, names)
     count, heading = (
         result.sizes["member"],
         f"By {float(last['time']):g}, {for_whom(result)}".removesuffix(", "),
