@@ -59,8 +59,8 @@ def main_findings(results: Results) -> list[str]:
     room = MOST_FINDINGS - len(found)
     main = [x for name, own in found.items() for x in own[: 1 + room * (name == "scenarios")]]
     if name := calibration_of(results):
-        main += _estimates(good_sets(results[name]))
-    return main[:MOST_FINDINGS]
+        main += itertools.islice(_estimates(good_sets(results[name])), MOST_FINDINGS - len(main))
+    return main
 
 
 def cautions(results: Results) -> list[str]:
@@ -126,19 +126,21 @@ def _sensitivity(result: xr.Dataset) -> Iterator[str]:
 
 
 def _estimates(result: xr.Dataset) -> Iterator[str]:
-    """The model's value for the latest and largest fitted survey of each quantity and sex."""
+    """The model's value for the latest fitted survey of each kind of people, with its ages pooled by their numbers."""
     rows = result[["observed", "n"]].to_dataframe().reset_index(drop=True).query("fitted")
-    latest = rows.sort_values(["year", "n"], ascending=False).drop_duplicates(["quantity", "sex"])
-    for at, row in latest.iterrows():
+    count, kind = result.sizes["member"], ["quantity", "survey", "sex", "group"]
+    for _, every in rows.sort_values("year", ascending=False, kind="stable").groupby(kind, sort=False):
+        own, row = every[every["year"] == every["year"].max()], every.iloc[0]
         scale, units = (1000, " per 1,000 person-years") if row["quantity"] == "incidence" else (100, "%")
-        own = result.isel(observation=at)
-        mean, _, lower, upper = (float(x) for x in summarise(scale * own["predicted"]))
-        count = result.sizes["member"]
+        weights = scale * (own["n"] / own["n"].sum()).to_numpy()
+        pooled = xr.DataArray(result["predicted"].values[:, own.index] @ weights, dims="member")
+        mean, _, lower, upper = (float(x) for x in summarise(pooled))
         spread = f" ({interval_name(count)} of {count:,} sets: {lower:.1f} to {upper:.1f})" * (count > 1)
+        who = people(row["sex"], row["group"], own["age_min"].min(), own["age_max"].max())
         yield (
-            f"The model puts {measured(row['quantity'], row['survey'])} among {people(own)} in "
-            f"{math.floor(row['year'])} at {mean:.1f}{units}{spread}. "
-            f"The data have {scale * row['observed']:.1f}{units}."
+            f"For {who} surveyed in {math.floor(row['year'])}, the model puts "
+            f"{measured(row['quantity'], row['survey'])} at {mean:.1f}{units}{spread}. "
+            f"The data have {own['observed'] @ weights:.1f}{units}."
         )
 
 
@@ -250,7 +252,7 @@ def fit_in_words(name: str, result: xr.Dataset) -> Iterator[str]:
     )
     yield (
         f"{subject} lies within the 95% interval of {inside[fitted].sum():,} of {fitted.sum():,} fitted "
-        f"measurements{held_out}. A perfect model would be within about 19 in 20."
+        f"measurements{held_out}. A perfect model would do so for about 19 in 20."
     )
     if allows_bias(result):
         yield "The likelihood allows antenatal and behaviour data a bias, which that count leaves out."

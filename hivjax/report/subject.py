@@ -1,7 +1,9 @@
 """Which place and which data a report is about, as far as the results record it."""
 
+import itertools
 import math
 import tomllib
+from pathlib import PurePath
 
 import xarray as xr
 
@@ -15,18 +17,20 @@ from hivjax.results.origin import origin_of
 
 def place(results: Results) -> str:
     """A built-in cohort's place, the country taken from a file, or else the file's name. Empty if there is none."""
-    for result in (results[name] for name in (*CALIBRATIONS, *results) if name in results):
-        country = result.attrs.get("country")
-        if names := _data_names(result):
-            return listed(list(dict.fromkeys(PLACES.get(name) or country or name for name in names)))
-    for result in results.values():
-        data = tomllib.loads(result.attrs["config"]).get("data", [])
-        sources = [
-            {"file": x} if isinstance(x, str) else x for x in (data if isinstance(data, list) else [data])
-        ]
-        if names := [PLACES.get(x["file"].lower()) or x.get("country") or x["file"] for x in sources]:
-            return listed(list(dict.fromkeys(names)))
-    return ""
+    refined = [results[name] for name in (*CALIBRATIONS, *results) if name in results]
+    recorded = ([_place(name, x.attrs.get("country")) for name in _data_names(x)] for x in refined)
+    names = next(filter(None, itertools.chain(recorded, map(_places_in_config, refined))), None)
+    return listed(dict.fromkeys(names)) if names else ""
+
+
+def _place(source: str, country: str | None) -> str:
+    return PLACES.get(source.lower()) or country or f"the population of {PurePath(source).name}"
+
+
+def _places_in_config(result: xr.Dataset) -> list[str]:
+    data = tomllib.loads(result.attrs["config"]).get("data", [])
+    sources = [{"file": x} if isinstance(x, str) else x for x in (data if isinstance(data, list) else [data])]
+    return [_place(x["file"], x.get("country")) for x in sources]
 
 
 def data_in_words(results: Results) -> str:

@@ -68,7 +68,9 @@ class ActivityFamily(Family):
 
     def remarks(self, calibration: xr.Dataset) -> list[str]:
         held_out = calibration["year"].values[~calibration["fitted"].values]
-        untreated = "art_rate" in calibration and not calibration["art_rate"].any()
+        # Only ART that follows a programme has a rate of stopping, and it has no use for art_rate.
+        by_rate = "art_rate" in calibration and "art_stop_rate" not in calibration
+        untreated = by_rate and not calibration["art_rate"].any()
         if untreated and (held_out > float(calibration["art_year"].min())).any():
             return [
                 "The calibrated sets have no ART, so they are not expected to follow data from the years of ART."

@@ -60,7 +60,8 @@ def fit(result: xr.Dataset | xr.DataTree) -> Figure:
             style.over_time(panel, span, units)
         when = f" in {math.floor(row['year'])}" + " (held out)" * (not row["fitted"])
         what = style.plain(measured(row["quantity"].item(), row["survey"].item()) + when * by_age, 32)
-        style.title(panel, f"{what[0].upper()}{what[1:]}, \n{style.plain(people(row, not by_age), 32)}")
+        who = people(*(row[x].item() for x in ["sex", "group", *["age_min", "age_max"] * (not by_age)]))
+        style.title(panel, f"{what[0].upper()}{what[1:]}, \n{style.plain(who, 32)}")
     # Panels of one quantity have one scale, so that they can be compared.
     quantities = [result["quantity"].values[places[0]] for _, places in groups]
     alike = pd.Series([panel.get_ylim()[1] for panel in axes]).groupby(quantities[: len(axes)])
@@ -97,15 +98,10 @@ def measured(quantity: str, survey: str) -> str:
     )
 
 
-def people(row: xr.Dataset, with_ages: bool = True) -> str:
+def people(sex: str, group: str, age_min: float = math.nan, age_max: float = math.nan) -> str:
     """Whom an observation is of, such as "women aged 15-49"."""
-    sex, group, ages = (
-        row["sex"].item(),
-        row["group"].item(),
-        _ages(float(row["age_min"]), float(row["age_max"])),
-    )
-    who = "people" if sex == "both" else style.PEOPLE[sex].lower()
-    who += f" aged {ages}" * (with_ages and bool(ages)) + f" in the {group} group" * (group != "all")
+    who, ages = "people" if sex == "both" else style.PEOPLE[sex].lower(), _ages(age_min, age_max)
+    who += f" aged {ages}" * bool(ages) + f" in the {group} group" * (group != "all")
     return "everyone" if who == "people" else who
 
 

@@ -66,7 +66,7 @@ def unwrapped(text: str) -> str:
 
 def record(panel: Axes, series: str, measure: str, **columns: Any) -> None:
     """Keep the numbers of something drawn, for `numbers`."""
-    arrays = {name: np.atleast_1d(values) for name, values in columns.items()}
+    arrays = dict(zip(columns, np.broadcast_arrays(*columns.values()), strict=True))
     _NUMBERS.setdefault(panel, []).append(
         {"series": unwrapped(series), "measure": unwrapped(measure), **arrays}
     )
