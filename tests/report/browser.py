@@ -2,6 +2,7 @@
 
 import json
 import os
+import select
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,8 @@ from contextlib import contextmanager
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 FLAGS = """--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking
 --disable-component-update --disable-sync --remote-debugging-pipe""".split()  # noqa: SIM905
+# Seconds, on a busy machine.
+PATIENCE = 120
 # Chromium reads commands from descriptor 3, and answers on 4.
 LAUNCH = "import os, sys; os.dup2(0, 3); os.dup2(1, 4); os.dup2(2, 1); os.execv(sys.argv[1], sys.argv[1:])"
 
@@ -24,7 +27,9 @@ class Tab:
 
     def read(self):
         while b"\0" not in self.unread:
-            if not (more := self.process.stdout.read1()):
+            if not select.select([self.process.stdout], [], [], PATIENCE)[0]:
+                raise TimeoutError("Chromium does not answer")
+            if not (more := os.read(self.process.stdout.fileno(), 1 << 20)):
                 raise EOFError("Chromium has gone")
             self.unread += more
         message, _, self.unread = self.unread.partition(b"\0")

@@ -1,8 +1,5 @@
 """The page and its figures show the numbers of the results that they are given."""
 
-import base64
-from html.parser import HTMLParser
-
 import matplotlib
 import matplotlib.pyplot as plt
 import numpy as np
@@ -17,23 +14,8 @@ from hivjax.report.figures.style import wilson
 from hivjax.report.findings import findings
 from hivjax.results.netcdf import write_result
 from tests.analysis.shared_runs import AWKWARD, own, paper
+from tests.report.pages import Page
 from tests.toy import Logistic, toy_data
-
-
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.text = [], ""
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, data):
-        self.text += data
-
-    def each(self, name, attribute):
-        return [found[attribute] for tag, found in self.tags if tag == name]
 
 
 @pytest.fixture(scope="module")
@@ -51,11 +33,19 @@ def test_the_page_holds_all_that_the_folder_does_and_needs_nothing_else(best, tm
     settings = dict(matplotlib.rcParams)
     page = Page(hivjax.write_report(tmp_path))
 
-    assert page.each("section", "id") == ["posterior", "best", "sensitivity", "assumptions", "provenance"]
-    saved = {base64.b64encode(path.read_bytes()).decode() for path in tmp_path.glob("figures/*.png")}
-    assert {source.removeprefix("data:image/png;base64,") for source in page.each("img", "src")} == saved
-    assert len(saved) == len(list(tmp_path.glob("figures/*.pdf"))) == 5
-    assert all(link.startswith("#") for link in page.each("a", "href"))
+    assert page.each("section", "id") == [
+        "data",
+        "assumptions",
+        "posterior",
+        "best",
+        "sensitivity",
+        "provenance",
+    ]
+    for kind in ("png", "pdf"):
+        assert {path.stem for path in tmp_path.glob(f"figures/*.{kind}")} == set(page.numbers)
+    assert len(page.numbers) == 5
+    assert all(source.startswith("data:image/png;") for source in page.each("img", "src"))
+    assert all(link.startswith(("#", "data:text/csv;")) for link in page.each("a", "href"))
     assert not {"b", "i", "script", "link"} & {tag for tag, _ in page.tags}
     for text in ("<b>mine</b>.csv", "<i>unchecked</i>", "no posterior interval", best.attrs["versions"]):
         assert text in page.text
@@ -69,6 +59,22 @@ def test_a_scenario_s_name_stays_text(tmp_path):
     page = Page(hivjax.write_report(tmp_path))
     assert AWKWARD in page.text
     assert "script" not in {tag for tag, _ in page.tags}
+    for figure, column in (("scenario_prevalence", "series"), ("impact", "case"), ("attribution", "panel")):
+        assert f"'{AWKWARD}" in set(page.numbers[figure][column])
+    assert page.text.count("Stage: how far untreated HIV has gone") == 1
+
+
+def test_the_paper_s_scenarios_stand_beside_its_table_2(tmp_path):
+    write_scenarios(paper().assign_attrs(data="masaka"), tmp_path)
+    page = Page(hivjax.write_report(tmp_path))
+    assert "What the model finds for Masaka, Uganda" in page.text
+    assert page.each("section", "id")[:2] == ["scenarios", "paper"] and "of our 24 means" in page.text
+    saved = page.numbers["scenario_prevalence"].query(
+        "sex == 'male' and series == 'ART rate 1/year' and year == 2025"
+    )
+    expected = 100 * paper()["prevalence"].sel(case=["1:1", "2:1", "3:1", "4:1"], sex="male", time=2025)
+    ends = [expected.mean("member"), expected.min("member"), expected.max("member")]
+    np.testing.assert_allclose(saved[["value", "lower", "upper"]].T, ends, rtol=1e-5)
 
 
 def test_the_headline_follows_the_numbers():
@@ -90,6 +96,14 @@ def test_the_headline_is_of_the_user_s_scenario_and_not_of_the_baseline():
     headline, *others = findings({"scenarios": result})
     assert "“list”" in headline
     assert any("“baseline”" in sentence for sentence in others)
+
+
+def test_only_sets_with_no_art_of_either_kind_are_said_to_have_none(best):
+    late = best.assign(art_rate=0 * best["peak"], art_year=0 * best["peak"] + 2000).assign_attrs(
+        model="activity"
+    )
+    assert "have no ART" in findings({"best": late})[-1]
+    assert "have no ART" not in " ".join(findings({"best": late.assign(art_stop_rate=late["peak"])}))
 
 
 def test_a_count_of_intervals_met_says_that_it_leaves_out_a_bias(best):
