@@ -59,7 +59,7 @@ def main_findings(results: Results) -> list[str]:
     room = MOST_FINDINGS - len(found)
     main = [x for name, own in found.items() for x in own[: 1 + room * (name == "scenarios")]]
     if name := calibration_of(results):
-        main += itertools.islice(_estimates(good_sets(results[name])), MOST_FINDINGS - len(main))
+        main += itertools.islice(_estimates(name, good_sets(results[name])), MOST_FINDINGS - len(main))
     return main
 
 
@@ -76,6 +76,8 @@ def cautions(results: Results) -> list[str]:
         sentences.insert(0, "This is a model's projection, and holds only as far as its assumptions do.")
     if "posterior" in results:
         sentences += lines(results["posterior"], "findings")
+    if "sensitivity" in results:
+        sentences += lines(results["sensitivity"], "notes")
     # The posterior and its projection both name what was held.
     return list(dict.fromkeys(filter(None, sentences)))
 
@@ -118,14 +120,19 @@ def _tpaf(result: xr.Dataset) -> Iterator[str]:
 
 
 def _sensitivity(result: xr.Dataset) -> Iterator[str]:
-    total = result["total_order"].to_series().nlargest(3)
-    yield (
-        f"The largest total Sobol indices of {result.attrs['output']}: "
-        f"{', '.join(f'{name} {index:.2f}' for name, index in total.items())}."
-    )
+    leading = result.sel(factor=result["total_order"].to_series().nlargest(3).index)
+    shares = [
+        f"{name} ({share:.0%}; 95% interval {lower:z.0%} to {upper:.0%})"
+        for name, share, lower, upper in zip(
+            *(leading[x].values for x in ("factor", "total_order", "total_order_lower", "total_order_upper")),
+            strict=True,
+        )
+    ]
+    if shares:
+        yield f"What matters most to {result.attrs['output']}, by total Sobol index, is {listed(shares)}."
 
 
-def _estimates(result: xr.Dataset) -> Iterator[str]:
+def _estimates(name: str, result: xr.Dataset) -> Iterator[str]:
     """The model's value for the latest fitted survey of each kind of people, with its ages pooled by their numbers."""
     rows = result[["observed", "n"]].to_dataframe().reset_index(drop=True).query("fitted")
     count, kind = result.sizes["member"], ["quantity", "survey", "sex", "group"]
@@ -135,11 +142,12 @@ def _estimates(result: xr.Dataset) -> Iterator[str]:
         weights = scale * (own["n"] / own["n"].sum()).to_numpy()
         pooled = xr.DataArray(result["predicted"].values[:, own.index] @ weights, dims="member")
         mean, _, lower, upper = (float(x) for x in summarise(pooled))
+        value = mean if name == "posterior" else float(pooled[0])
         spread = f" ({interval_name(count)} of {count:,} sets: {lower:.1f} to {upper:.1f})" * (count > 1)
         who = people(row["sex"], row["group"], own["age_min"].min(), own["age_max"].max())
         yield (
             f"For {who} surveyed in {math.floor(row['year'])}, the model puts "
-            f"{measured(row['quantity'], row['survey'])} at {mean:.1f}{units}{spread}. "
+            f"{measured(row['quantity'], row['survey'])} at {value:.1f}{units}{spread}. "
             f"The data have {own['observed'] @ weights:.1f}{units}."
         )
 
@@ -224,13 +232,16 @@ def _counts(case: xr.Dataset) -> str:
 
 
 def verdict(name: str, result: xr.Dataset) -> str:
-    """Whether the model fits, in a word or two."""
+    """Whether the model fits, in a few words."""
     if misfit(result):
         return "No."
-    met = _intervals_met(name, good_sets(result))[result["fitted"].values]
-    if special.bdtr(met.sum(), met.size, 0.95) >= ROUGH:
-        return "Yes."
-    return "Only roughly."
+    met, fitted = _intervals_met(name, good_sets(result)), result["fitted"].values
+    close, forecast = (
+        special.bdtr(own.sum(), own.size, 0.95) >= ROUGH for own in (met[fitted], met[~fitted])
+    )
+    if not close:
+        return "Only roughly."
+    return "Yes." if forecast else "Yes, but it misses data that were held out."
 
 
 def _intervals_met(name: str, result: xr.Dataset) -> np.ndarray:

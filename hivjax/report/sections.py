@@ -13,6 +13,7 @@ from hivjax.analysis.impact import (
     Table,
     ages_of,
     cost_table,
+    for_whom,
     main_quantity,
     outcome_table,
     presentation,
@@ -135,7 +136,11 @@ def _scenarios(result: xr.Dataset, changes: Table | None) -> Iterator[str | Pict
     )
     yield outcome_table(result)
     if "cost" in result:
-        yield _plane("cost_effectiveness", result, f"each scenario {shown.against}")
+        yield _plane(
+            "cost_effectiveness",
+            result,
+            f"each scenario {shown.against}, {for_whom(result)}".removesuffix(", "),
+        )
     yield cost_table(result)
     yield from lines(result, "notes")
     if failures := describe_failures(tally(result["status"].values)):

@@ -73,17 +73,18 @@ def test_the_place_is_whatever_the_results_record(best):
 
 
 def test_the_verdict_follows_the_data(best):
-    def judged(standard_errors):
+    def judged(standard_errors, rows=(0, 1, 2)):
         own = best["predicted"].isel(member=0, drop=True)
-        off = standard_errors * np.sqrt(own * (1 - own) / best["n"]) * (np.arange(15) < 3)
+        off = standard_errors * np.sqrt(own * (1 - own) / best["n"]) * np.isin(np.arange(15), rows)
         return verdict("best", best.assign(observed=own + off))
 
     assert [judged(x) for x in (1, 2.5, 5)] == ["Yes.", "Only roughly.", "No."]
+    assert judged(5, rows=(12, 13, 14)) == "Yes, but it misses data that were held out."
 
 
 def test_a_calibration_alone_finds_the_level_of_the_last_survey(best):
     (finding,) = main_findings({"best": best})
-    last = best.isel(observation=best["year"].values == 2000)
+    last = best.isel(member=0, observation=best["year"].values == 2000)
     model, data = (100 * float(last[x].weighted(last["n"]).mean()) for x in ("predicted", "observed"))
     assert finding.startswith(
         f"For people aged 15-34 surveyed in 2000, the model puts prevalence at {model:.1f}% ("

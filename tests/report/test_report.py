@@ -50,6 +50,7 @@ def test_the_page_holds_all_that_the_folder_does_and_needs_nothing_else(best, tm
     for text in ("<b>mine</b>.csv", "<i>unchecked</i>", "no posterior interval", best.attrs["versions"]):
         assert text in page.text
     assert "250 draws, with an effective sample size" in page.text
+    assert "What matters most to" in page.text.partition("Method and diagnostics")[0]
     assert not plt.get_fignums()
     assert dict(matplotlib.rcParams) == settings
 

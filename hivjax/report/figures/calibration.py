@@ -48,23 +48,26 @@ def fit(result: xr.Dataset | xr.DataTree) -> Figure:
         )
         if by_age:
             ages = [_ages(*band) for band in zip(rows["age_min"].values, rows["age_max"].values, strict=True)]
-            style.draw_sets(panel, scale * rows["predicted"], units, ages)
+            style.draw_sets(panel, scale * rows["predicted"], units, ages, ranked=True)
             style.draw_observations(panel, rows, scale, units, ages)
             every = math.ceil(len(ages) / 10)
             panel.set_xticks(range(len(ages))[::every], ages[::every], rotation=45, fontsize=8)
             panel.set(xlabel="Age (years)", ylabel=units)
             panel.grid(axis="y", color="0.92")
         else:
-            style.draw_sets(panel, scale * result["curve"].isel(series=int(row["series_index"])), units)
+            style.draw_sets(
+                panel, scale * result["curve"].isel(series=int(row["series_index"])), units, ranked=True
+            )
             style.draw_observations(panel, rows, scale, units)
             style.over_time(panel, span, units)
         when = f" in {math.floor(row['year'])}" + " (held out)" * (not row["fitted"])
         what = style.plain(measured(row["quantity"].item(), row["survey"].item()) + when * by_age, 32)
         who = people(*(row[x].item() for x in ["sex", "group", *["age_min", "age_max"] * (not by_age)]))
         style.title(panel, f"{what[0].upper()}{what[1:]}, \n{style.plain(who, 32)}")
-    # Panels of one quantity have one scale, so that they can be compared.
-    quantities = [result["quantity"].values[places[0]] for _, places in groups]
-    alike = pd.Series([panel.get_ylim()[1] for panel in axes]).groupby(quantities[: len(axes)])
+    # Panels of one quantity and group have one scale, so that they can be compared.
+    firsts = [places[0] for _, places in groups[:MOST_PANELS]]
+    tops = pd.Series([panel.get_ylim()[1] for panel in axes])
+    alike = tops.groupby([result[name].values[firsts] for name in ("quantity", "group")])
     for panel, top in zip(axes, alike.transform("max"), strict=True):
         panel.set_ylim(0, top)
     style.legend(figure)
@@ -83,6 +86,9 @@ def _panel_rows(result: xr.Dataset) -> list[tuple[bool, list[int]]]:
         bands = own[~(holds & ~holds.T).any(axis=1)].sort_values("age_min")
         if bands["series_index"].nunique() >= FEWEST_BANDS:
             surveys.append(bands.index.tolist())
+    # So many surveys would crowd one another out, and each age is followed over time instead.
+    if len(surveys) > MOST_PANELS:
+        surveys = []
     others = rows.drop([at for survey in surveys for at in survey]).groupby("series_index")
     return [*((True, own) for own in surveys), *((False, own.index.tolist()) for _, own in others)]
 

@@ -125,10 +125,12 @@ def legend(figure: Figure, first: Mapping[str, Any] = {}) -> None:
     figure.legend(found.values(), found, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
 
 
-def draw_sets(panel: Axes, values: xr.DataArray, measure: str, ages: list[str] | None = None) -> None:
-    """The mean of many sets or the first of a few, in their band: over time, or over the bands of `ages`."""
+def draw_sets(
+    panel: Axes, values: xr.DataArray, measure: str, ages: list[str] | None = None, ranked: bool = False
+) -> None:
+    """The sets' mean in their band, over time or over `ages`. Of a few that are `ranked`, the first instead."""
     count, summary, name = values.sizes["member"], summarise(values), "model, mean"
-    if count < ENOUGH_FOR_PERCENTILES:
+    if ranked and count < ENOUGH_FOR_PERCENTILES:
         summary, name = summary._replace(mean=values.isel(member=0)), "model, first set"
     places = np.arange(len(ages)) if ages else values["time"].values
     panel.plot(places, summary.mean, color=BLUE, lw=2, label=name)
