@@ -10,6 +10,7 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
@@ -87,7 +88,7 @@ def _legend(figure: Figure, image: Image.Image) -> list[Piece]:
 
 
 def _cut(image: Image.Image, box: Bbox, text: str) -> Piece:
-    left, bottom, right, top = box.extents.round().clip(0, 2 * image.size).tolist()
+    left, bottom, right, top = np.round(box.extents).clip(0, [*image.size, *image.size]).tolist()
     part = image.crop((left, image.height - top, right, image.height - bottom))
     # A palette makes the page a third of the size.
     part.quantize(method=Image.Quantize.FASTOCTREE).save(file := io.BytesIO(), "png")

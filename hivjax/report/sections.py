@@ -190,7 +190,7 @@ def _attribution(results: Results) -> Parts:
     if "attribution" in results.get("scenarios", ()) and "source" in results["scenarios"]["attribution"].dims:
         ages = ages_of(results["scenarios"], " at ages ") * (presentation(results["scenarios"]).sources != {})
         count = good_sets(results["scenarios"]).sizes["member"]
-        caption = f"New infections{ages}, by whom they come from"
+        caption = f"New infections{ages} by their source"
         caption += f": the mean and {interval_name(count)} of {count:,} sets." if count > 1 else "."
         yield Picture("attribution", figures.attribution(results["scenarios"]), caption)
     if "tpaf" in results:

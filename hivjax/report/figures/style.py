@@ -154,22 +154,14 @@ def draw_observations(
     years, observed = rows["year"].values, scale * rows["observed"].values
     ends = scale * wilson(rows["observed"].values, rows["n"].values)
     places = np.arange(len(ages)) if ages else years
-    for fitted, label, look in (
-        (True, "data, 95% interval", {"fmt": "o", "color": INK}),
-        (False, "held-out data", {"fmt": "D", "color": RED, "mfc": "white"}),
+    for fitted, label, marker, colour, face in (
+        (True, "data, 95% interval", "o", INK, INK),
+        (False, "held-out data", "D", RED, "white"),
     ):
         if not (own := rows["fitted"].values == fitted).any():
             continue
-        panel.errorbar(
-            places[own],
-            observed[own],
-            abs(ends - observed)[:, own],
-            ms=4,
-            lw=1,
-            label=label,
-            zorder=5,
-            **look,
-        )
+        look: dict[str, Any] = {"fmt": marker, "color": colour, "mfc": face, "ms": 4, "lw": 1, "zorder": 5}
+        panel.errorbar(places[own], observed[own], abs(ends - observed)[:, own], label=label, **look)
         where = {"year": years[own]} | ({"ages": np.array(ages)[own]} if ages else {})
         record(panel, label, measure, **where, value=observed[own], lower=ends[0, own], upper=ends[1, own])
         if not fitted and ages:
