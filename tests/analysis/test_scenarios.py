@@ -101,7 +101,9 @@ def test_courses_with_different_years_and_jumps_share_a_batch():
         (2009, [0, 0.6, 1], 1.4),
         (2030, [0, 0.1, 1], 2.5),
     ]:
-        forcing = schedules.forcing_between(columns, None, jnp.full(3, year), jnp.full(3, year))
+        forcing = schedules.forcing_between(
+            hivjax.load_model().setting, columns, None, jnp.full(3, year), jnp.full(3, year)
+        )
         np.testing.assert_allclose(forcing.art_rate, [rates, rates], atol=1e-4)
         np.testing.assert_allclose(forcing.partner_factor / usual, [1, 1, factor], atol=1e-4)
 

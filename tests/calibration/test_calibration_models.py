@@ -23,6 +23,7 @@ def noise_free(folder, model, truth, years, quantities=("prevalence",), ages=(15
     return hivjax.read_observations(folder / "made.csv", units="proportion")
 
 
+@pytest.mark.slow
 def test_the_activity_model_recovers_theta_and_transmission(tmp_path):
     truth = {"theta": 0.35, "transmission": 0.052, "female_to_male_ratio": 0.6}
     data = noise_free(tmp_path, "activity", truth, [1984, 1988, 1992, 1996, 2000, 2004])

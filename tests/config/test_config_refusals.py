@@ -126,7 +126,7 @@ def test_refused(load, text, words):
 def test_setting_sections_need_the_activity_model(load, model):
     with pytest.raises(InputError, match=r"\[mortality\] describes a setting .* model=.activity."):
         load("mortality.life_expectancy = 50", model)
-    with pytest.raises(InputError, match="has no scenarios"):
+    with pytest.raises(InputError, match="unknown key 'art_rate'"):
         load("scenarios.art.art_rate = 0.5", model)
 
 

@@ -44,7 +44,9 @@ def test_the_commented_parameters_are_the_models_own(template):
 
 def test_the_commented_examples_work(template, load):
     text = switched_on(template[template.index("[population]") :])
-    text = re.sub(r"(?m)^(age_width|exit_age|life_expectancy|file|period|country|sheet|where) = .*", "", text)
+    text = re.sub(
+        r"(?m)^(age_width|exit_age|life_expectancy|file|period|country|sheet|where|table) = .*", "", text
+    )
     setting = load("fixed = { transmission = 0.001, art_transmission = 0 }\n" + text).setting
     assert setting.transitions
     assert all(x is not None for x in (setting.acts, setting.migration, setting.age_preference))

@@ -30,6 +30,7 @@ def _few(monkeypatch):
     monkeypatch.setattr(second_pass, "FEWEST", 16)
 
 
+@pytest.mark.slow
 def test_the_best_sets_are_the_same_and_a_worse_first_pass_widens_the_second(data, finished, tmp_path):
     full, reruns = xr.load_dataset(finished / "sweep.nc"), []
     for factor in (1.001, 1.15):
@@ -45,6 +46,7 @@ def test_the_best_sets_are_the_same_and_a_worse_first_pass_widens_the_second(dat
     assert reruns[0] < reruns[1] and reruns[0] < SAMPLES / 4
 
 
+@pytest.mark.slow
 def test_it_extends_and_is_never_mixed_with_a_full_sweep(data, finished, tmp_path, notices):
     for samples in (SAMPLES // 2, SAMPLES, SAMPLES):
         hivjax.sweep(with_rough(1.02), data, samples=samples, out=tmp_path / "a", best_only=True)

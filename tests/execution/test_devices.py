@@ -62,6 +62,7 @@ def test_lowering_for_cuda_has_no_callback_no_float64_and_exact_dots(what, monke
     assert dots and all("[HIGHEST, HIGHEST]" in dot for dot in dots)
 
 
+@pytest.mark.slow
 def test_the_program_for_a_gpu_gives_the_results_of_the_one_for_a_cpu(monkeypatch):
     model = hivjax.load_model()
     request = Request((1991.0,), (Series("prevalence"),), 0.5, model.bounds_needed(model.space.bounds([])))
@@ -88,6 +89,7 @@ def on_small_gpus(data):
 
 
 @pytest.mark.parametrize("job", small_gpus.JOBS)
+@pytest.mark.slow
 def test_a_job_uses_every_gpu_and_survives_running_out_of_memory(job, on_small_gpus, data):
     found = on_small_gpus[job]
     assert found["ran_out"] and all(devices == [0, 1, 2, 3] for devices in found["devices"].values())

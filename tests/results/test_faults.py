@@ -52,6 +52,7 @@ def test_a_sweep_cut_short_goes_on(fault, code, message, data, tmp_path, assert_
     assert_undisturbed(tmp_path)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced(data, tmp_path, assert_undisturbed):
     done, workers = drive("worker killed", data, tmp_path)
     assert done.returncode == 0, done.stderr

@@ -50,6 +50,7 @@ def test_sweeps_in_two_threads_give_the_results_of_one_alone(data, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and a C compiler")
 @pytest.mark.parametrize("code", [errno.ENOSYS, errno.ENOLCK], ids=errno.errorcode.get)
+@pytest.mark.slow
 def test_a_killed_sweep_goes_on_where_files_cannot_be_locked(
     code, data, tmp_path, assert_undisturbed, monkeypatch
 ):

@@ -128,12 +128,13 @@ def table_s1(p, mortality, time):
     active = age >= p["debut_age"]
     kernels = np.array([near, (gap >= 1) & (gap <= 30)]) * np.outer(active, active)
     hiv, aids = p["hiv_mortality"], p["aids_mortality"]
+    late = hiv + p["stage3_extra_mortality"]
     return SimpleNamespace(
         widths=1.0,
         fertility=steps([15, 20, 30, 35, 40, 45, 50], [0.180, 0.333, 0.275, 0.211, 0.079, 0.028, 0]),
         born=0.5 * np.outer([1, 1 - cross, cross], levels),
         mortality=mortality[sex, None, :70],
-        excess_mortality=np.array([0, 0, hiv, hiv, hiv, aids, hiv, aids, 0])[:, None, None, None],
+        excess_mortality=np.array([0, 0, hiv, hiv, late, aids, hiv, aids, 0])[:, None, None, None],
         debut=np.array([steps([p["debut_age"], 16, 20, 25, 29], debut[s]) for s in sex])[:, None],
         migration=migration,
         gamma=np.broadcast_to(gamma[..., None, None], (9, 9, 3, 70)),

@@ -41,7 +41,6 @@ def derivative(p, setting, time, people):
     given.phi, given.migration = given.phi[ten], given.migration[ten]
     given.phi[NEW:STOPPED] = p["art_infectiousness"] * given.phi[STAGE2]
     given.excess_mortality = given.excess_mortality[ten]
-    given.excess_mortality[STAGE3] += p["stage3_extra_mortality"]
     given.excess_mortality[STABLE] = p["art_mortality"]
     given.gamma = np.pad(given.gamma, [(0, 1), (0, 1), (0, 0), (0, 0)])
     for old, new in STOPS.items():

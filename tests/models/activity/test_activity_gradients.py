@@ -31,6 +31,7 @@ def losses_and_gradients(names):
     return jit(jax.grad(total, has_aux=True))
 
 
+@pytest.mark.slow
 def test_every_continuous_parameter_matches_finite_differences():
     point = MODEL.space.defaults | {
         "theta": 0.6,
@@ -59,6 +60,7 @@ def test_every_continuous_parameter_matches_finite_differences():
         assert gradients[name][0] == pytest.approx(expected, rel=1e-5), name
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_in_float32_over_the_prior_and_at_its_edges():
     names = [name for name in MODEL.space if MODEL.space[name].range and name not in TURNOVER]
     draws = with_defaults(MODEL, Design(MODEL.space, names, 0).draw(0, 1056))

@@ -91,6 +91,7 @@ def test_the_screening_step_is_accurate_and_no_prior_draw_fails(config):
     assert np.quantile(100 * np.abs(coarse.values - fine.values).max((1, 2)), 0.99) < 0.15
 
 
+@pytest.mark.slow
 def test_parts_add_up_to_wholes_and_vmap_equals_the_batch():
     everyone = (0, np.inf)
     series = (

@@ -103,6 +103,7 @@ def infections_after_a_year(params, model):
     return (activity.force_of_infection(2011.0, people, params, model) * people[..., 1]).sum()
 
 
+@pytest.mark.slow
 def test_both_modes_of_differentiation_match_finite_differences_under_vmap():
     model = random_model(0)
     point = random_params(model, 0, art_first_stage=1.0, high_years=9.0, mid_years=25.0)
@@ -122,6 +123,7 @@ def test_both_modes_of_differentiation_match_finite_differences_under_vmap():
         )
 
 
+@pytest.mark.slow
 def test_gradients_are_finite_in_float32_at_the_edges():
     with jax.enable_x64(False):
         gradient = jax.jit(jax.grad(partial(infections_after_a_year, model=None)))

@@ -128,6 +128,7 @@ assert abs(run["art_coverage"].sel(sex="both") - people.filter(like="art_").sum(
 """
 
 
+@pytest.mark.slow
 def test_compartments_are_added_by_editing_the_table_alone(tmp_path):
     shutil.copytree(ROOT / "hivjax", tmp_path / "hivjax")
     (tmp_path / "tests").symlink_to(ROOT / "tests")

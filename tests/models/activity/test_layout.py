@@ -13,11 +13,10 @@ from hivjax.ensemble.members import with_defaults
 from hivjax.models.activity.demography import OLDEST
 from hivjax.models.activity.fast import layout
 from hivjax.models.activity.model import ActivityModel
-from hivjax.models.activity.quantities import QUANTITIES
 from hivjax.models.activity.setting import Setting
 
 SERIES = (
-    *(Series(name, "female") for name in QUANTITIES if name != "attribution"),
+    *(Series(name, "female") for name in hivjax.load_model().quantities if name != "attribution"),
     Series("attribution", source="stage2"),
     Series("prevalence", "male", (20, 33)),
 )
