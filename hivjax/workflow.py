@@ -22,14 +22,15 @@ from hivjax.data.observations import Source
 from hivjax.data.target import observations_for
 from hivjax.ensemble.identity import model_identity
 from hivjax.ensemble.members import members_of
-from hivjax.ensemble.sweep import sweep
+from hivjax.ensemble.sweep import BEST_ONLY, sweep
 from hivjax.models.loading import load_model
-from hivjax.models.registry import DEFAULT_MODEL
+from hivjax.models.registry import DEFAULT_MODEL, family_of
 from hivjax.report.page import write_report
 from hivjax.results.folder import read_folder
 from hivjax.results.keeping import make_way, set_aside
 from hivjax.results.netcdf import open_result, write_result
 from hivjax.results.reuse import digest, up_to_date
+from hivjax.results.store import stored_identity
 
 SAMPLES, DRAWS = 40_000, 1000
 
@@ -79,7 +80,8 @@ def study(
     }
 
     log.info("Study: the sweep.")
-    sets = sweep(model, data, samples=SAMPLES if samples is None else samples, scheduler=scheduler, **shared)
+    samples, best_only = SAMPLES if samples is None else samples, BEST_ONLY in stored_identity(out)
+    sets = sweep(model, data, samples=samples, scheduler=scheduler, best_only=best_only, **shared)
     source = "best.csv"
     if continuous := [model.space[name] for name in model.space.swept if not model.space[name].whole]:
         log.info("Study: the gradient fit.")
@@ -109,7 +111,12 @@ def study(
             "step": fine,
             "data": sets.attrs["data"],
         }
-        return json.dumps(model_identity(model) | made | {"scenarios": digest(repr(plan))} | more)
+        return json.dumps(
+            model_identity(model)
+            | made
+            | {"scenarios": digest(repr((plan, family_of(model).prices(model))))}
+            | more
+        )
 
     def stamped(result: xr.Dataset, stem: str, **more: Any) -> xr.Dataset:
         sets, source = projections[stem]

@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from hivjax.analysis.allocation_tables import allocation_rows
-from hivjax.analysis.impact import Discounting
+from hivjax.analysis.impact import NO_POPULATION, Discounting
 from hivjax.analysis.outlook import AIMS, Objective, Outlook
 from hivjax.analysis.sets import describe_sets, origin_of_sets
 from hivjax.analysis.splitting import Best, Limits, best_split
@@ -18,7 +18,7 @@ from hivjax.config.schema import Impact
 from hivjax.config.toml import parse_toml, read_toml
 from hivjax.core.errors import InputError, blaming, listed, log, option
 from hivjax.core.limits import check_at_least, checked_step
-from hivjax.core.model import ELIGIBLE, REACHED, SPENDING, Model
+from hivjax.core.model import ELIGIBLE, REACHED, SPENDING, UNAFFORDABLE, Model
 from hivjax.core.values import plain
 from hivjax.data.writing import write_table
 from hivjax.ensemble.members import ParameterSets, members_of
@@ -95,6 +95,9 @@ def allocate(
     if out is not None:
         make_way(Path(out, "allocation.nc"), attrs, ahead=True)
 
+    unreal = [] if family_of(model).counts_real_people(model) else [NO_POPULATION]
+    for notice in unreal:
+        log.warning(notice)
     outlook = Outlook(model, columns, plan, Discounting(impact.discount_rate, plan.start), fine)
     limits = limits_of(outlook, prices)
     with outlook.objective(step) as objective:
@@ -111,7 +114,7 @@ def allocate(
         "until": plan.until,
         "minimise": result["outcome"].attrs["long_name"],
         "costing": f"These unit costs are placeholders: {listed(guessed)}." if guessed else "",
-        "findings": "\n".join(findings),
+        "findings": "\n".join([*unreal, *findings]),
         "screening_step": step,
         "runs": objective.runs,
     }
@@ -147,11 +150,11 @@ def budget_of(model: Model, given: float | Mapping[str, Any] | None) -> tuple[Bu
 
 def limits_of(outlook: Outlook, prices: Mapping[str, Price]) -> Limits:
     plan, today = outlook.budget, outlook.today
-    for name, coverage in zip(outlook.names, today[REACHED], strict=True):
-        if coverage >= prices[name].saturation - 1e-6:
+    for name, coverage, spending in zip(outlook.names, today[REACHED], today[SPENDING], strict=True):
+        if coverage >= prices[name].saturation - 1e-6 or spending >= UNAFFORDABLE / 2 / len(outlook.members):
             raise InputError(
-                f"programmes.{name}: its coverage in {plan.start:g}, {coverage:.3g}, is more than any spending buys. "
-                f"Give it a saturation above that, or leave it out of the budget's `programmes`."
+                f"programmes.{name}: its coverage in {plan.start:g}, {coverage:.3g}, is more than any spending holds. "
+                f"Give it a higher saturation, or leave it out of the budget's `programmes`."
             )
     if (total := plan.total or float(today[SPENDING].sum())) == 0:
         raise InputError(f"budget: nothing is spent today, so give a total, or {option('budget')}.")

@@ -15,6 +15,9 @@ from hivjax.core.values import plain
 from hivjax.models.cases import BASELINE, Case
 from hivjax.models.registry import family_of
 
+# Where a scenario begins after the model's usual end, the horizon is by default this many years later.
+YEARS_AHEAD = 15.0
+
 Definitions = Mapping[str, Mapping[str, Any]]
 
 
@@ -60,7 +63,10 @@ def plan_of(model: Model, definitions: Definitions | None = None, **impact: Any)
         cases, notes = family.built_in_cases(model)
     if overruled := sorted({name for case in cases for name in case.values if model.space[name].fixed}):
         notes.append(f"The scenarios give their own {', '.join(overruled)}, in place of what was fixed.")
-    return Plan(cases, given.impact, "own" if given.scenarios else family.built_in_scenarios, notes)
+    compared, latest = given.impact, max((case.start or -np.inf for case in cases), default=-np.inf)
+    if compared.horizon is None and latest >= model.times[1]:
+        compared = compared.model_copy(update={"horizon": min(latest + YEARS_AHEAD, model.last_time)})
+    return Plan(cases, compared, "own" if given.scenarios else family.built_in_scenarios, notes)
 
 
 def check_has_cases(model: Model, plan: Plan) -> None:

@@ -123,5 +123,5 @@ def forecast_findings(result: xr.Dataset, is_posterior: bool) -> Iterator[str]:
             yield (
                 f"Its forecast of {score.rows:,} held-out row(s) of {score.quantity.replace('_', ' ')} is off by "
                 f"{model:.2g} points (RMS), {'better' if model < best else 'no better'} than the {best:.2g} of "
-                f"carrying the last survey forward{inside}."
+                f"carrying the last survey forward{' by cohort' * (best < baselines[0])}{inside}."
             )

@@ -44,6 +44,10 @@ OUTCOMES = {
     "cost_per_daly_averted": "US$ for each DALY averted",
     "net_benefit": "net benefit, US$",
 }
+NO_POPULATION = (
+    "The money is spent on the model's own population, which is of no real place, and counts are of that. "
+    "Give a table under [population] for a real one."
+)
 # A table gives each parameter set a column, up to this many.
 MOST_COLUMNS = 16
 

@@ -83,7 +83,9 @@ class Outlook:
         self.names = budget.names(family_of(model).prices(model))
         self.edges = (budget.start, *budget.changes, budget.until)
         years = np.arange(np.floor(budget.start) + 1, budget.until)
-        self.times = np.union1d(years, self.edges[1:])
+        # Coverage is averaged over the times in each period, so the first period must have one before its end.
+        early = [] if years.size and years[0] < self.edges[1] else [(self.edges[0] + self.edges[1]) / 2]
+        self.times = np.union1d(years, [*early, *self.edges[1:]])
         self.discount = discounting.weights([budget.start, *self.times])[1:]
 
         endings = (SPENDING, REACHED, ELIGIBLE)
@@ -119,11 +121,8 @@ class Outlook:
         _check(np.array([outcome.status for outcome in outcomes]))
         values = np.array([outcome.values for outcome in outcomes], float)
         totals = {aim: values[..., at] @ self.weights(aim) for at, aim in enumerate(AIMS)}
-        # A period's last time already has the next period's spending, so it counts only if there is no other.
-        coverage = []
-        for first, last in zip(self.edges[:-1], self.edges[1:], strict=True):
-            within = (first <= self.times) & (self.times < last)
-            coverage.append(values[:, :, within if within.any() else self.times == last, len(AIMS) :].mean(2))
+        periods = np.searchsorted(self.edges, self.times, side="right") - 1
+        coverage = [values[:, :, periods == at, len(AIMS) :].mean(2) for at in range(len(self.edges) - 1)]
         return Projection(totals, np.stack(coverage, axis=2))
 
     @contextmanager

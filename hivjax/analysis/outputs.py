@@ -90,6 +90,11 @@ def quantity_output(
     if scenario not in compared:
         raise InputError(f"{option('scenario')}: choose from {', '.join(compared)}, not {scenario!r}.")
     pair = [cases[scenario], cases[cases[scenario].comparator]]
+    for case in (case for case in pair if case.start is not None and case.values):
+        raise InputError(
+            f"{option('scenario')}: “{case.label}” changes parameters in {case.start:g}, and a sensitivity analysis "
+            "cannot do that midway. Leave out its `from`, or use a scenario of coverage or spending."
+        )
 
     def effect(values: Any, _: Mapping[str, Any]) -> Any:
         # A difference, not a ratio: the sets whose epidemic never takes off would swamp a ratio's variance.

@@ -12,6 +12,7 @@ from hivjax.analysis.branches import branch_years, run_cases
 from hivjax.analysis.cases import Definitions, Plan, changed, changed_bounds, check_has_cases, plan_of
 from hivjax.analysis.impact import (
     COUNTS,
+    NO_POPULATION,
     OUTCOMES,
     RATES,
     Discounting,
@@ -104,7 +105,13 @@ def scenarios(
     )
     check_has_cases(model, plan)
     family, cases, columns = family_of(model), plan.cases, members_of(model, params)
-    for note in plan.notes:
+    real, sized = family.counts_real_people(model), "population" in plan.impact.model_fields_set
+    if (spent := any(case.spends for case in cases)) and sized:
+        raise InputError(
+            "population: spending cannot be scaled to another population. Give a table under [population]."
+        )
+    scaled, notes = sized or not (real or spent), [*plan.notes, *[NO_POPULATION] * (spent and not real)]
+    for note in notes:
         log.warning(note)
     step, ages = checked_step(step, model.step), checked_ages(ages)
     bounds = changed_bounds(model, cases, bounds_of(columns))
@@ -147,7 +154,6 @@ def scenarios(
 
     totals = {x.quantity: (("case", "member", "time"), values[..., series.index(x)]) for x in compared}
     everyone = xr.Dataset(totals, {name: result[name] for name in ("case", "comparator", "time")})
-    scaled = "population" in plan.impact.model_fields_set or not family.counts_real_people(model)
     size = plan.impact.population if scaled else None
     discounting = Discounting(plan.impact.discount_rate, begins, plan.impact.daly_value)
     result = differences(result, everyone, size, counted_in, discounting)
@@ -162,7 +168,7 @@ def scenarios(
         quantity=compared[0].quantity,
         ages="{:g}-{:g}".format(*ages) if ages else "",
         begins=begins,
-        notes="\n".join([*plan.notes, *findings]),
+        notes="\n".join([*notes, *findings]),
     )
     if "cost" in result:
         result.attrs |= plan.impact.model_dump(include={"discount_rate", "daly_value"})

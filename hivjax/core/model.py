@@ -21,6 +21,8 @@ from hivjax.core.parameters import Interval, Space
 SEXES = ("male", "female", "both")
 # The endings of the quantities that a model with programmes has for each one, after its name.
 PERSON_YEARS, ELIGIBLE, REACHED, SPENDING = "_person_years", "_eligible", "_reached", "_spending"
+# A programme's spending where none would be enough.
+UNAFFORDABLE = 1e30
 
 Params = Mapping[str, Array]
 

@@ -19,6 +19,7 @@ class Case(NamedTuple):
         courses: Inputs that it varies over time, under names that the model's family understands.
         start: The year in which it branches from the sets' own history. None if it differs from the beginning.
         always: Those of its `values` that hold before `start` too.
+        spends: Whether it gives amounts of money, which mean something only for the model's own population.
     """
 
     label: str
@@ -30,6 +31,7 @@ class Case(NamedTuple):
     courses: Mapping[str, Points] = {}
     start: float | None = None
     always: tuple[str, ...] = ()
+    spends: bool = False
 
 
 class Published(NamedTuple):

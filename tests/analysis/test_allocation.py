@@ -13,7 +13,7 @@ import hivjax
 from hivjax import InputError
 from hivjax.analysis import allocation
 from hivjax.analysis.allocation_tables import allocation_findings
-from hivjax.analysis.impact import Discounting
+from hivjax.analysis.impact import NO_POPULATION, Discounting
 from hivjax.analysis.outlook import Outlook
 from hivjax.analysis.splitting import Limits, best_split
 from hivjax.ensemble.members import members_of
@@ -78,7 +78,8 @@ def test_three_programmes_match_a_full_grid(result, outlook):
     assert (result["at_limit"] == "").all()
     assert float(result["outcome"].sel(budget=1e8).mean()) <= outcomes.min()
     np.testing.assert_allclose(result["spend"], splits[outcomes.argmin()], atol=1e8 / 20)
-    assert not result.attrs["findings"] and "All 3 starts of the search agree." in allocation_findings(result)
+    assert result.attrs["findings"] == NO_POPULATION
+    assert "All 3 starts of the search agree." in allocation_findings(result)
 
 
 @pytest.mark.slow
@@ -130,12 +131,9 @@ def test_a_scenario_with_the_same_spending_averts_the_same(model, result):
 
     both = {"today": spending(result["today_spend"]), "best": spending(result["spend"][0])}
     run = hivjax.scenarios(model, SETS, both, comparator="today", until=2030).sel(case="best", time=2030)
-    people = hivjax.simulate(model, SETS, times=[2020], quantities=["population"])["population"].sel(
-        sex="both"
-    )
     for name in ("infections_averted", "dalys_averted", "hiv_deaths_averted", "cost"):
         expected = result[name].sel(budget=1e8).values
-        np.testing.assert_allclose(run[name].values * people.values[:, 0] / 1e5, expected, rtol=2e-3)
+        np.testing.assert_allclose(run[name].values, expected, rtol=2e-3)
 
 
 @pytest.mark.slow

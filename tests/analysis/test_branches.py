@@ -6,6 +6,7 @@ import pytest
 
 import hivjax
 from hivjax import InputError, Request, Series
+from hivjax.analysis.cases import plan_of
 from hivjax.analysis.impact import cost_table, impact_rows
 
 SETTING = """
@@ -26,7 +27,6 @@ saturation = 0.5
 [impact]
 horizon = 2030
 discount_rate = 0.05
-population = 1e6
 """
 SCENARIOS = {
     "same": {"from": 2020, "scale": {"art": 1}},
@@ -78,12 +78,11 @@ def test_a_funding_stop_and_restart_follow_their_path(result):
 
 def test_spending_costs_its_discounted_amount(result):
     spent = result["cumulative_cost"].sel(sex="both", case="split").diff("time", label="lower")
-    # Counts are scaled to a population, so yearly amounts are known only in proportion.
-    yearly = spent.sel(time=2020) / 6.2e7
-    np.testing.assert_allclose(spent.sel(time=2027) / yearly, 5.2e7, rtol=3e-4)
+    np.testing.assert_allclose(spent.sel(time=[2021, 2027]), [[6.2e7, 5.2e7]] * 2, rtol=3e-4)
     extra = result["cost"].sel(case="split", time=2030) - result["cost"].sel(case="nothing", time=2030)
     expected = (5.2e7 * -np.expm1(-0.05 * 10) + 1e7 * -np.expm1(-0.05 * 5)) / 0.05
-    np.testing.assert_allclose(extra / yearly, expected, rtol=1e-3)
+    np.testing.assert_allclose(extra, expected, rtol=1e-3)
+    assert "of no real place" in result.attrs["notes"]
 
 
 def test_the_tables_have_costs_and_say_what_they_rest_on(result):
@@ -141,6 +140,26 @@ def test_the_cost_of_a_cohort_on_prep_and_circumcised_once(load):
     assert cost == pytest.approx(100 * years + 70 * 0.05 * person_years, rel=1e-6)
 
 
+@pytest.mark.slow
+def test_boys_who_come_of_age_are_paid_for(load):
+    model = load(
+        "population.age_width = 10\nprogrammes.circumcision = { coverage = 0.3, who.ages = [10, 119] }"
+    )
+    run = hivjax.simulate(model, times=[2000], quantities=["circumcision_spending"])
+    boys = hivjax.simulate(model, times=[2000], quantities=["population"], ages=(0, 9))["population"].sel(
+        sex="male"
+    )
+    # Few are reached out of the many who could be, so each costs about the unit cost.
+    assert run["circumcision_spending"].item() == pytest.approx(90 * 0.3 * boys.item() / 10, rel=1e-3)
+
+
+def test_sensitivity_refuses_parameters_that_change_midway(load):
+    model = load("[scenarios.later]\nfrom = 2026\nset.transmission = 0.02")
+    assert plan_of(model).impact.horizon == 2041
+    with pytest.raises(InputError, match="changes parameters in 2026"):
+        hivjax.sensitivity(model, scenario="later", samples=8)
+
+
 @pytest.mark.parametrize(
     ("scenario", "message"),
     [
@@ -152,6 +171,11 @@ def test_the_cost_of_a_cohort_on_prep_and_circumcised_once(load):
         ({"from": 2020, "spend": {"art": -1}}, "at least 0"),
         ({"from": 2020, "spend": {"perp": 1}}, "Did you mean 'prep'"),
         ({"from": 2020, "spend": {"art": 1}, "scale": {"art": 1}}, "keep one"),
+        ({"from": 2020, "spend": {"art": None}}, "pairs"),
+        ({"from": 2020, "coverage": {"prep": {"male": 0.1}}}, "for nobody"),
+        ({"from": 2020, "scale": {"prep": 2}}, "no coverage to scale"),
+        ({"from": 2020, "coverage": {"art": [[2010, 0.1]]}}, "a year from 2020"),
+        ({"from": 2020, "set": {"seed_year": 1975}}, "cannot change then"),
         ({"from": 1971, "scale": {"art": 0.5}}, "before seed_year"),
         ({"from": 2020, "art_rate": 1}, "change its coverage"),
     ],

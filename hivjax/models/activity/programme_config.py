@@ -1,7 +1,7 @@
 """From a config file's [programmes] and population table to the setting."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,8 @@ from hivjax.models.activity.setting import (
 from hivjax.models.activity.varying import SEXES
 
 KINDS = ("art", *EFFICACY)
+# Surveys end at this age, and so may the ages of circumcision, with little loss.
+MIDDLE_AGE = 49
 
 
 def programmes_of(
@@ -73,6 +75,15 @@ def _programme(
             "and use who.ages for the ages at which that coverage was measured."
         )
 
+    if isinstance(entry.coverage, dict):
+        check_sexes(sex, entry.coverage, "coverage")
+        if kind == "art" and len(entry.coverage) < len(SEXES):
+            raise InputError("coverage: give one for both sexes, or one for each.")
+    if kind == "circumcision" and oldest < MIDDLE_AGE:
+        log.warning(
+            f"programmes.{name}: men lose its protection after age {oldest}. End who.ages at 119 to keep it."
+        )
+
     paths, ends = [], []
     for own in SEXES:
         given = entry.coverage.get(own, ()) if isinstance(entry.coverage, dict) else entry.coverage
@@ -100,6 +111,12 @@ def _programme(
     )
 
 
+def check_sexes(sex: str, given: Iterable[str], key: str) -> None:
+    """Refuse a coverage for a sex that the programme is not for."""
+    for other in (other for other in given if sex not in (other, "both")):
+        raise InputError(f"{key}.{other}: that is for nobody, since the programme is for the {sex} sex.")
+
+
 def _read(file: DataFile, folder: Path, sex: str, ages: Interval, kind: str) -> Points:
     """One sex's coverage in each year of a table: from its own rows or else those for both, averaged over `ages`."""
     from hivjax.data.observations import read_coverage
@@ -122,7 +139,7 @@ def _read(file: DataFile, folder: Path, sex: str, ages: Interval, kind: str) -> 
     if not points:
         raise InputError(f"coverage: {file.file} has no row for sex {sex} at ages {ages[0]:g}-{ages[1]:g}.")
     if rows["age_min"].nunique() > 1:
-        remedy = " For a path by age, give each band a programme." * (kind != "art")
+        remedy = " For a path by age, give each band a programme." * (kind not in ("art", "circumcision"))
         log.warning(f"{file.file}: coverage is averaged over its ages.{remedy}")
     return tuple(points)
 

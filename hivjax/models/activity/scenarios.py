@@ -7,9 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hivjax.core.errors import InputError, blaming, unknown
+from hivjax.core.errors import InputError, blaming, log, unknown
 from hivjax.models.activity import schedules
 from hivjax.models.activity.model import ActivityModel
+from hivjax.models.activity.programme_config import check_sexes
 from hivjax.models.activity.schema import ArtScenario
 from hivjax.models.activity.setting import FIRST_YEAR, Setting
 from hivjax.models.activity.varying import SEXES
@@ -51,7 +52,9 @@ def with_art(model: ActivityModel, case: Case, scenario: ArtScenario) -> Case:
     elif factor:
         partners = factor
         words.append(f"partners × {_in_words(factor)}")
-    if rate is not None and model.setting.art:
+    if start is not None and "seed_year" in values:
+        raise InputError(f"{where}: seed_year comes before `from`, so it cannot change then.")
+    if (rate is not None or "art_rate" in values) and model.setting.art:
         raise InputError(f"{where}: ART follows a programme here, so change its coverage and not art_rate.")
     courses = dict(zip(COURSES, (men, women, partners), strict=True))
     with blaming(where):
@@ -65,7 +68,9 @@ def with_art(model: ActivityModel, case: Case, scenario: ArtScenario) -> Case:
             raise InputError(f"{where}: {error} Each pair is [year, value].") from None
     description = f"from {start:g}: " if start and words else ""
     description += "; ".join(words) or case.description
-    return case._replace(description=description, values=values, courses=courses, start=start)
+    return case._replace(
+        description=description, values=values, courses=courses, start=start, spends=bool(scenario.spend)
+    )
 
 
 def _coverages(setting: Setting, scenario: ArtScenario, words: list[str]) -> dict[str, Points]:
@@ -77,21 +82,28 @@ def _coverages(setting: Setting, scenario: ArtScenario, words: list[str]) -> dic
                 raise unknown("programme", name, known, key)
             if name in scenario.coverage and name in scenario.scale:
                 raise InputError(f"{name} is under both coverage and scale; keep one.")
+            check_sexes(known[name].sex, change if isinstance(change, dict) else (), f"{key}.{name}")
+            if key == "scale" and not any(share for path in known[name].coverage for _, share in path):
+                raise InputError(f"scale.{name}: it has no coverage to scale. Give it one under `coverage`.")
             for sex, own in change.items() if isinstance(change, dict) else [("", change)]:
                 if isinstance(own, float) and scenario.start is None:
                     raise InputError(
                         f"{key}.{name}: one number needs `from`, the year in which it takes effect."
                     )
                 points: Points = ((scenario.start or 0.0, own),) if isinstance(own, float) else own
-                if not FIRST_YEAR <= points[0][0] <= points[-1][0] <= 2500:
-                    raise InputError(
-                        f"{key}.{name}: each pair is [year, value], with a year from {FIRST_YEAR:g}."
-                    )
+                if not (first := scenario.start or FIRST_YEAR) <= points[0][0] <= points[-1][0] <= 2500:
+                    raise InputError(f"{key}.{name}: each pair is [year, value], with a year from {first:g}.")
                 said = f"{own:.3g}" if isinstance(own, float) else _in_words(own)
                 words.append(f"{name}{sex and f' ({sex})'} coverage {'× ' * (key == 'scale')}{said}")
                 for at, history in zip(SEXES, known[name].coverage, strict=True):
                     if sex in ("", at):
                         paths[f"{name} {at}"] = _branched(history, points, key == "scale")
+    for name in (name for name, programme in known.items() if programme.lasts):
+        if (np.diff([share for _, share in paths.get(f"{name} male", ())]) < -1e-9).any():
+            log.warning(
+                f"A coverage of {name} that falls takes protection from men who have it. "
+                f"To stop new circumcisions, give spend.{name} = 0."
+            )
     if over := [name for name, path in paths.items() if max(share for _, share in path) > 1 + 1e-9]:
         raise InputError(f"scale: the coverage of {over[0].split()[0]} would be over 1.")
     return paths

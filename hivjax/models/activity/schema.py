@@ -48,8 +48,10 @@ def _points(value: Any) -> Points:
 
 
 def _course(value: Any) -> float | Points | None:
-    if value is None:
-        return None
+    return None if value is None else _amounts(value)
+
+
+def _amounts(value: Any) -> float | Points:
     if not isinstance(value, Real):
         return _points(value)
     if not _is_number(value) or value < 0:
@@ -202,10 +204,10 @@ class ArtScenario(Scenario):
     coverage: dict[str, Annotated[Any, PlainValidator(lambda value: _by_sex(value, _future))]] = Field(
         default_factory=dict
     )
-    scale: dict[str, Annotated[Any, PlainValidator(lambda value: _by_sex(value, _course))]] = Field(
+    scale: dict[str, Annotated[Any, PlainValidator(lambda value: _by_sex(value, _amounts))]] = Field(
         default_factory=dict
     )
-    spend: dict[str, Annotated[Any, PlainValidator(_course)]] = Field(default_factory=dict)
+    spend: dict[str, Annotated[Any, PlainValidator(_amounts)]] = Field(default_factory=dict)
 
 
 class ActivityFile(ConfigFile):

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from hivjax import Request, Series
+from hivjax import Request, Series, load_model
 from hivjax._xla.compiling import jit
 from hivjax.core.model import Muted
 from hivjax.ensemble.design import Design
@@ -16,7 +16,7 @@ from hivjax.models.activity.model import ActivityModel
 from hivjax.models.activity.setting import Setting
 
 SERIES = (
-    *(Series(name, "female") for name in hivjax.load_model().quantities if name != "attribution"),
+    *(Series(name, "female") for name in load_model().quantities if name != "attribution"),
     Series("attribution", source="stage2"),
     Series("prevalence", "male", (20, 33)),
 )

@@ -142,6 +142,8 @@ def test_coverage_from_a_table_is_that_of_pairs(load, tmp_path):
         ("programmes.prep.efficacy = 96", "efficacy"),
         ("programmes.prep.unit_cost = -1", "unit_cost"),
         ("programmes.prep.saturation = 0", "saturation"),
+        ("programmes.circumcision.coverage.female = 0.1", "for nobody"),
+        ("programmes.art.coverage.female = 0.1", "one for each"),
         ("[programmes.vaccine]", "give its kind"),
         ('[programmes.art]\n[programmes.more]\nkind = "art"', "both ART"),
         ("behaviour.knots = [2000, 1990]", "rising order"),

@@ -3,13 +3,15 @@
 from collections.abc import Mapping
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from hivjax._xla.fusion import stored, summed, tiled, total
 from hivjax.core.integrator import not_below_zero
-from hivjax.core.model import ELIGIBLE, REACHED, SPENDING, Params
+from hivjax.core.model import ELIGIBLE, REACHED, SPENDING, UNAFFORDABLE, Params
 from hivjax.models.activity import schedules
-from hivjax.models.activity.fast.rates import Cells, Counts, Rates, on_cells
+from hivjax.models.activity.fast.dynamics import births
+from hivjax.models.activity.fast.rates import MEN, Cells, Counts, Rates, on_cells
 from hivjax.models.activity.schedules import Forcing
 from hivjax.models.activity.setting import UNIT_COSTS, Setting
 from hivjax.models.activity.spending import NOBODY, Eligible, coverage_bought, spending_needed
@@ -32,13 +34,28 @@ def _everyone(rates: Rates, counts: Counts) -> Cells:
     return total([counts.people[INACTIVE] * rates.levels, *(counts.people[state] for state in rates.desire)])
 
 
-def _entering(rates: Rates, counts: Counts, at: int) -> Cells:
-    """How many a year age into a programme's ages."""
+def _entering(setting: Setting, rates: Rates, counts: Counts, at: int) -> Cells:
+    """How many a year age into a programme's ages, but for those whom a population table brings of age."""
     people = _everyone(rates, counts)
     reach = rates.reach[at] * jnp.ones_like(people)
-    return rates.layout.older(stored(rates.ageing * people)) * not_below_zero(
+    older = rates.layout.older(stored(rates.ageing * people)) * not_below_zero(
         reach - rates.layout.older(reach)
     )
+    return older if setting.population else older + _boys(setting, rates, _growing_up(rates, counts), at)
+
+
+def _boys(setting: Setting, rates: Rates, boys: Float[Array, " member"], at: int) -> Cells:
+    """Those whom a programme is for, among so many boys who reach the youngest adult age group."""
+    first = np.zeros((3, 1, len(setting.ageing) - rates.child_ageing.shape[0], 1))
+    first[MEN, 0, 0] = 1
+    return rates.layout.pack(first * boys) * rates.levels * rates.reach[at]
+
+
+def _growing_up(rates: Rates, counts: Counts) -> Float[Array, " member"]:
+    """The boys a year who leave childhood, where no population table says how many do."""
+    if not counts.children.shape[1]:
+        return rates.sex_shares[MEN, 0] * births(rates, counts)[0]
+    return rates.child_ageing[-1] * counts.children[MEN, -1]
 
 
 def _added_up(rates: Rates, cells: Cells) -> Float[Array, " member"]:
@@ -49,9 +66,21 @@ def eligible_people(setting: Setting, rates: Rates, counts: Counts, lasting: Las
     found = []
     for at, programme in enumerate(setting.programmes):
         people = _added_up(rates, eligible_cells(setting, rates, counts, at))
-        entering = _added_up(rates, _entering(rates, counts, at)) if programme.lasts else 0 * people
+        entering = _added_up(rates, _entering(setting, rates, counts, at)) if programme.lasts else 0 * people
         found.append(Eligible(people, entering, lasting.get(at, 0 * people)))
     return found
+
+
+def _with_table(setting: Setting, rates: Rates, forcing: Forcing, eligible: list[Eligible]) -> list[Eligible]:
+    """Add those whom a population table brings of age, who depend on the time and not on the counts."""
+    if (boys := forcing.coming_of_age) is None:
+        return eligible
+    return [
+        x._replace(entering=x.entering + _added_up(rates, _boys(setting, rates, boys[MEN], at)))
+        if setting.programmes[at].lasts
+        else x
+        for at, x in enumerate(eligible)
+    ]
 
 
 def starting_coverage(setting: Setting, params: Params, year: Array, carried: Lasting) -> Lasting:
@@ -65,10 +94,12 @@ def starting_coverage(setting: Setting, params: Params, year: Array, carried: La
     return lasting
 
 
-def funded(setting: Setting, forcing: Forcing, eligible: list[Eligible]) -> tuple[Forcing, Lasting]:
+def funded(
+    setting: Setting, rates: Rates, forcing: Forcing, eligible: list[Eligible]
+) -> tuple[Forcing, Lasting]:
     """`forcing` with the coverage that its spending buys, and the yearly change in what lasts."""
     assert forcing.spending and forcing.coverage is not None and forcing.coverage_slope is not None
-    spend, share = forcing.spending
+    (spend, share), eligible = forcing.spending, _with_table(setting, rates, forcing, eligible)
     bought = [coverage_bought(x, spend[at], eligible[at]) for at, x in enumerate(setting.programmes)]
     coverage, by_sex = jnp.stack([own for own, _ in bought])[:, None], share[:, None]
     changed = forcing._replace(
@@ -98,7 +129,10 @@ def cost_rate(setting: Setting, rates: Rates, forcing: Forcing, counts: Counts) 
         if programme.lasts:
             # It is bought once: for the rise in coverage, and for the covered share of those who age in.
             reached = on_cells(not_below_zero(forcing.coverage_slope[at]), eligible) * eligible
-            reached += on_cells(forcing.coverage[at], eligible) * _entering(rates, counts, at)
+            entering = _entering(setting, rates, counts, at)
+            if forcing.coming_of_age is not None:
+                entering += _boys(setting, rates, forcing.coming_of_age[MEN], at)
+            reached += on_cells(forcing.coverage[at], eligible) * entering
         else:
             reached = person_years(setting, rates, forcing, counts, at)
         cost = programme.unit_cost * reached
@@ -115,7 +149,9 @@ def programme_totals(
     """The people eligible for each programme, their coverage, and the yearly spending that would hold it steady."""
     assert forcing.coverage is not None
     found = {}
-    for at, eligible in enumerate(eligible_people(setting, rates, counts, {})):
+    for at, eligible in enumerate(
+        _with_table(setting, rates, forcing, eligible_people(setting, rates, counts, {}))
+    ):
         programme, cells = setting.programmes[at], eligible_cells(setting, rates, counts, at)
         coverage = _added_up(rates, on_cells(forcing.coverage[at], cells) * cells) / (
             eligible.people + NOBODY
@@ -123,7 +159,7 @@ def programme_totals(
         found[programme.name + ELIGIBLE] = eligible.people[None]
         found[programme.name + REACHED] = coverage[None]
         # Infinity would mark the run as failed.
-        found[programme.name + SPENDING] = jnp.minimum(spending_needed(programme, coverage, eligible), 1e30)[
-            None
-        ]
+        found[programme.name + SPENDING] = jnp.minimum(
+            spending_needed(programme, coverage, eligible), UNAFFORDABLE
+        )[None]
     return found

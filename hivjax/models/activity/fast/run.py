@@ -63,7 +63,9 @@ def run_batch(
 
     def field(totals: Totals, forcing: schedules.Forcing) -> Callable[[Carried], Carried]:
         offered, born, reachable = totals
-        forcing, lasting_change = funding.funded(setting, forcing, reachable) if spending else (forcing, {})
+        forcing, lasting_change = (
+            funding.funded(setting, rates, forcing, reachable) if spending else (forcing, {})
+        )
         infected = infection.infections(rates, contacts, forcing, offered)
         rate_of_change = dynamics.derivative(rates, exits, forcing, born, offered)
         # For a tPAF, running totals count from when the muting starts.
@@ -86,7 +88,7 @@ def run_batch(
     def observe(carried: Carried, time: Array) -> dict[str, Array]:
         (counts, tallies, _), forcing = carried, forcing_between(time, time)
         if spending:
-            forcing = funding.funded(setting, forcing, totals(carried)[2])[0]
+            forcing = funding.funded(setting, rates, forcing, totals(carried)[2])[0]
         found = outputs.count_people(setting, rates, contacts, forcing, eligible, counts, tallies, selections)
         if request.state:
             found["state"] = outputs.whole_state(setting, plain, _relaid(carried, rates.layout.unpack)[0])
