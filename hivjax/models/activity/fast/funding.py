@@ -48,7 +48,7 @@ def _boys(setting: Setting, rates: Rates, boys: Float[Array, " member"], at: int
     """Those whom a programme is for, among so many boys who reach the youngest adult age group."""
     first = np.zeros((3, 1, len(setting.ageing) - rates.child_ageing.shape[0], 1))
     first[MEN, 0, 0] = 1
-    return rates.layout.pack(first * boys) * rates.levels * rates.reach[at]
+    return rates.layout.pack(boys * first) * rates.levels * rates.reach[at]
 
 
 def _growing_up(rates: Rates, counts: Counts) -> Float[Array, " member"]:
