@@ -18,7 +18,7 @@ from hivjax.data.cohorts import COHORTS
 from hivjax.ensemble.identity import model_identity
 from hivjax.models.activity.paper import TABLE_2
 from hivjax.models.registry import settings
-from tests.pages import DOCS, ROOT, blocks, commands, environment, run, write
+from tests.manual_pages import DOCS, ROOT, blocks, commands, environment, run, write
 
 PAGES = [
     *sorted(path.relative_to(DOCS).as_posix() for path in DOCS.rglob("*.md")),
@@ -48,7 +48,7 @@ def in_code(page):
 
 def followed(route, folder):
     shutil.copytree(DOCS / "example", folder, dirs_exist_ok=True)
-    command = [sys.executable, "-m", "tests.pages", *ROUTES[route]]
+    command = [sys.executable, "-m", "tests.manual_pages", *ROUTES[route]]
     done = subprocess.run(command, cwd=folder, env=environment(), capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     print(*re.findall("Followed .*", done.stderr), sep="\n")

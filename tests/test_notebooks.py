@@ -8,7 +8,7 @@ nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 
 NOTEBOOKS = sorted((Path(__file__).parents[1] / "notebooks").glob("*.ipynb"))
-SMALL = "from tests.pages import shrink; shrink()"
+SMALL = "from tests.manual_pages import shrink; shrink()"
 
 
 def shows_a_figure(notebook):

@@ -1,4 +1,4 @@
-"""Following the manual at a small size: `python -m tests.pages PAGE ...` does in the current folder what the pages say.
+"""Following the manual at a small size: `python -m tests.manual_pages PAGE ...` does in the current folder what the pages say.
 
 A code block with a title is a file to write, or to add to. Other Python blocks are run, and so is each shell line that
 starts with `hivjax`.
