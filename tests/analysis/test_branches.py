@@ -117,6 +117,7 @@ def cohort(load, programmes, start, years, series):
     return model, np.array(run.values[0, 0])
 
 
+@pytest.mark.slow
 def test_the_dalys_of_a_cohort_with_aids(load):
     model, (deaths, dalys) = cohort(load, "", "stage4", 6, ["cumulative_hiv_deaths", "cumulative_dalys"])
     exits = 0.5 + 0.02 + 0.01
@@ -129,6 +130,7 @@ def test_the_dalys_of_a_cohort_with_aids(load):
     assert dalys == pytest.approx(0.582 * person_years + deaths * model.setting.years_left[0, -1], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_the_cost_of_a_cohort_on_prep_and_circumcised_once(load):
     programmes = """
         programmes.prep = { coverage = 0.4, unit_cost = 100 }

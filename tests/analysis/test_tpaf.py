@@ -33,6 +33,7 @@ def test_a_stage_s_tpaf_starts_at_each_set_s_art_year_from_its_direct_share():
         assert found.sel(member=member, time=2025) > 1.5 * share
 
 
+@pytest.mark.slow
 def test_a_set_s_tpaf_is_the_same_among_many_other_starts():
     starts = np.linspace(2004.94, 2009.9, 70)
     many, alone = (

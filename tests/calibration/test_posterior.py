@@ -73,6 +73,7 @@ def test_the_posterior_matches_quadrature(data, limit):
     assert_matches_quadrature(draws, mass, size)
 
 
+@pytest.mark.slow
 def test_both_of_two_modes_get_their_share(tmp_path):
     class Mirrored(Logistic):
         def run(self, params, request):
@@ -261,6 +262,7 @@ def test_the_log_density_is_the_posterior_with_its_jacobian(data):
     assert np.ptp(gap[:3]) < 1e-3 and gap[3] == -np.inf
 
 
+@pytest.mark.slow
 def test_nuts_from_blackjax_matches_quadrature(data):
     blackjax = pytest.importorskip("blackjax")
     density = hivjax.log_density(Skewed(), data)

@@ -70,6 +70,7 @@ def test_it_is_fitted_projected_and_reported(name, data, tmp_path):
     assert "raises prevalence" in hivjax.write_report(tmp_path).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["n", "draw"])
 def test_it_is_sampled_projected_and_reported_in_a_study(name, data, tmp_path, load, capsys):
     model, out = load(f"scenarios.double.set = {{ {name} = 0.4 }}", renamed(name)), tmp_path / "study"

@@ -96,6 +96,7 @@ def test_a_job_uses_every_gpu_and_survives_running_out_of_memory(job, on_small_g
     np.testing.assert_allclose(found["answer"], small_gpus.JOBS[job](data), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_posterior_compiles_one_program_for_each_step_and_one_for_its_assessment(on_small_gpus):
     assert len(on_small_gpus["roomy posterior"]["sizes"]) == 3
     assert all(len(sizes) == 1 for sizes in on_small_gpus["roomy posterior"]["sizes"].values())

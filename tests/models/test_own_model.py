@@ -63,6 +63,7 @@ def run(tmp_path, monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_every_command_takes_it(run, tmp_path):
     for line in [
         "parameters",

@@ -79,6 +79,7 @@ def test_before_hiv_prevalence_is_zero_and_shares_of_nobody_are_nan(runs):
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("config", [None, "shafer-2014"])
 def test_the_screening_step_is_accurate_and_no_prior_draw_fails(config):
     model = hivjax.load_model(config=config)

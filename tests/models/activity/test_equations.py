@@ -133,6 +133,7 @@ def test_gradients_are_finite_in_float32_at_the_edges():
             assert [name for name, slope in slopes.items() if not np.isfinite(slope)] == []
 
 
+@pytest.mark.slow
 def test_the_manuals_diffrax_example_gives_the_check_values():
     page = (Path(__file__).parents[3] / "docs/activity-model.md").read_text(encoding="utf-8")
     (example,) = [code for code in re.findall(r"```python\n(.*?)```", page, re.S) if "diffrax" in code]

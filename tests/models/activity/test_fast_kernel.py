@@ -85,6 +85,7 @@ def test_the_kernel_equals_the_equations(make, edges):
     assert_tiers_agree(make(), edges)
 
 
+@pytest.mark.slow
 def test_the_state_from_simulate_solves_the_equations_and_adds_up_to_its_outputs():
     params = {"mid_to_high_rate": 0.02, "high_to_mid_rate": 0.1, "art_rate": 0.5, "seed_year": 1976.0}
     times = [1972, 1976, 2009.99, 2010, 2010.01]

@@ -45,7 +45,7 @@ AS_MANY_AGES_AS_MEMBERS = (Setting(age_edges=np.array([0, 20, 30, 45, 70.0])), 4
     ("of", "setting", "members", "muted", "youngest"),
     [
         ("values", *UGANDA),
-        ("values", *EVERY_OPTION),
+        pytest.param("values", *EVERY_OPTION, marks=pytest.mark.slow),
         ("values", *AS_MANY_AGES_AS_MEMBERS),
         pytest.param("gradients", *UGANDA, marks=pytest.mark.slow),
         pytest.param("gradients", *EVERY_OPTION, marks=pytest.mark.slow),

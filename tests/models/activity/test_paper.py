@@ -62,6 +62,7 @@ def test_every_pair_of_adjacent_levels_has_its_rates(load):
     }
 
 
+@pytest.mark.slow
 def test_the_rates_add_to_those_of_migration_blocks_which_need_no_second_run(load):
     model = load(BLOCKS)
     options = {"times": [1991], "quantities": ["prevalence"], "step": model.screening_step}
@@ -86,6 +87,7 @@ def test_a_sweep_from_before_the_rates_is_the_same_only_while_they_are_off():
         )
 
 
+@pytest.mark.slow
 def test_a_sweep_on_masaka_says_when_it_is_not_the_papers_setting(tmp_path, notices):
     def says(folder, model, data=None, **options):
         notices.clear()

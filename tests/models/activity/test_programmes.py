@@ -62,6 +62,7 @@ def test_prevention_multiplies_the_force_on_those_it_is_for(load):
     np.testing.assert_allclose(after, before * expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_what_is_switched_off_changes_nothing(load):
     text = "[programmes.prep]\n[programmes.circumcision]\n[behaviour]\nknots = [1990, 2000]\n"
     plain, idle = (hivjax.simulate(load(COARSE + more), {"art_rate": 0.5}) for more in ("", text))

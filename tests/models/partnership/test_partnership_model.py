@@ -164,6 +164,7 @@ def test_one_process_can_use_both_precisions():
 SCORED = (Series("prevalence"), Series("antenatal_prevalence"), Series("attribution", source="marital"))
 
 
+@pytest.mark.slow
 def test_gradients_match_finite_differences_and_are_finite_in_float32():
     def score(params):
         return MODEL.run(params, Request((2005,), SCORED, 1 / 12)).values.sum()
