@@ -44,7 +44,6 @@ class ActivityModel(Model):
     error_parameter = "model_error"
     block = 32
     gradient_block = 8
-    _longest_step = LONGEST_SCREENING_STEP
 
     def __init__(self, setting: Setting | None = None) -> None:
         self.setting = setting = setting or Setting()
@@ -80,16 +79,15 @@ class ActivityModel(Model):
         fastest += setting.grouped(setting.mortality).max() + bounds["hiv_mortality"][1]
         fastest += bounds["cross_gen_exit"][1] + max((1 / bounds[name][0] for name in self._stays), default=0)
         fastest += FASTEST_START if setting.art else 0
-        return min(self._longest_step, max(math.floor(100 * STABILITY_LIMIT / fastest), 1) / 100)
+        return min(LONGEST_SCREENING_STEP, max(math.floor(100 * STABILITY_LIMIT / fastest), 1) / 100)
 
     def rough(self) -> "ActivityModel | None":
         setting, end = self.setting, self.setting.age_edges[-1]
         edges = np.append(np.arange(0, max(end - 1, 1), ROUGH_AGE_WIDTH), end)
         if 2 * len(edges) > len(setting.age_edges) or setting.age_preference is not None:
             return None
-        rough = ActivityModel(replace(setting, age_edges=edges)).with_space(self.space)
-        rough._longest_step = math.inf
-        return rough
+        # Wider groups would allow a longer step, but that misranks epidemics which are seeded early.
+        return ActivityModel(replace(setting, age_edges=edges)).with_space(self.space)
 
     def run(self, params: Params, request: Request) -> Run:
         batch = {name: value[None] for name, value in self.space.completed(params, schedules.NAMES).items()}
