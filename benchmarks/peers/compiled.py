@@ -1,306 +1,313 @@
-"""The factorised activity model in Numba, with hivjax's scheme and steps: the compiled peer.
+"""The factorised activity model in Numba, with hivjax's scheme, steps and savings: the compiled peer.
 
-It is written for speed alone: Table S1's structure is wired in, one run stays in the first-level cache, loops
-run over 64 contiguous ages, and its own exp and log let them vectorise. It has no ART and no gradients.
+It is written for speed alone. Table S1's structure is wired in, 8 members share each vector instruction, members
+with one age gap run together, and a stage updates the people in place. It has no ART and no gradients.
 """
 
 import time
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
 
-from benchmarks.common import MODEL, TIMES, Timing, draws
+from benchmarks.common import CORES, MODEL, TIMES, Timing, draws
+from benchmarks.peers.lanes import (
+    MEMBERS,
+    at_least,
+    inlined,
+    lane,
+    larger,
+    load,
+    power,
+    same,
+    saturate,
+    smaller,
+    zeros,
+)
+from hivjax.core.columns import rows_of
 from hivjax.core.integrator import plan_steps
 
 F = np.float32
-YOUNGEST, AGES, WIDE, PAD = 11, 59, 64, 32
-_ADULT = slice(YOUNGEST, YOUNGEST + WIDE)
-ALIVE = F(np.arange(WIDE) < AGES)
-MORTALITY, CHILD_MORTALITY = F(MODEL.setting.mortality[:, _ADULT]), F(MODEL.setting.mortality[:, :YOUNGEST])
-DEBUT, FERTILITY = F(MODEL.setting.debut[:, _ADULT]), F(MODEL.setting.fertility[_ADULT])
-DECLINE = F(0.97 ** np.maximum(np.arange(WIDE) + YOUNGEST - 29, 0))
+YOUNGEST, AGES, FAR = 11, 59, 30
+MORTALITY, CHILD_MORTALITY = (
+    F(MODEL.setting.mortality[:, YOUNGEST:]),
+    F(MODEL.setting.mortality[:, :YOUNGEST]),
+)
+DEBUT, FERTILITY = F(MODEL.setting.debut[:, YOUNGEST:]), F(MODEL.setting.fertility[YOUNGEST:])
+DECLINE = F(0.97 ** np.maximum(np.arange(AGES) + YOUNGEST - 29, 0))
 GROWTH = F(MODEL.setting.growth)
-FRACTIONS, PROGRESSION = F([1 / 4, 1 / 3, 1 / 2, 1]), F([12 / 5, 1 / 7, 1 / 1.5, 0])
-ZERO, ONE = F(0), F(1)
-
-fast = numba.njit(fastmath=True, error_model="numpy")
-inlined = numba.njit(fastmath=True, error_model="numpy", inline="always")
-
-
-def _reinterpreted(source, target):
-    @intrinsic
-    def cast(context, x):
-        return target(source), lambda context, builder, _, args: builder.bitcast(
-            args[0], context.get_value_type(target)
-        )
-
-    return cast
+FRACTIONS, PROGRESSION = F([1 / 4, 1 / 3, 1 / 2, 1]), F([0, 12 / 5, 1 / 7, 1 / 1.5, 0])
+# People are (age + 1, pool, level, state). The inactive have a level of their own, with one state.
+INACTIVE = 3
+# Mixing works on (pool of women, sex, age + FAR, row): three levels' `across` factors, then their `within` ones.
+new_people, new_children = zeros(AGES + 1, 3, 4, 5), zeros(2, YOUNGEST + 1)
+new_rows, new_by_age, new_cells = zeros(2, 2, AGES + 2 * FAR + 1, 6), zeros(AGES, 4), zeros(AGES, 3, 3)
+new_table = zeros(3, 5)
 
 
-_bits, _float = _reinterpreted(numba.float32, numba.int32), _reinterpreted(numba.int32, numba.float32)
+class Inputs(NamedTuple):
+    """Arrays over (block, ..., member)."""
+
+    theta: np.ndarray
+    epsilon: np.ndarray
+    gap: np.ndarray
+    debut_age: np.ndarray
+    pool_exit: np.ndarray
+    seed_year: np.ndarray
+    aids_desire: np.ndarray
+    changes: np.ndarray
+    levels: np.ndarray
+    born: np.ndarray
+    desired: np.ndarray
+    posed: np.ndarray
+    exits: np.ndarray
+
+
+def inputs_of(p):
+    one, cross = np.ones_like(p["theta"]), p["cross_gen_share"]
+    men, women = (
+        [p[f"{sex}_mid_rate"] * p[f"{sex}_low_ratio"], p[f"{sex}_mid_rate"], p[f"{sex}_high_rate"]]
+        for sex in ("male", "female")
+    )
+    first = p["stage1_multiplier"]
+    third = first * p["stage3_ratio"]
+    risks = p["transmission"] * np.array(
+        [0 * one, first, one, third, third + p["stage4_position"] * (first - third)]
+    )
+    posed = -np.log1p(-np.array([risks, *[risks * p["female_to_male_ratio"]] * 2]))
+    posed[:, 4] *= p["aids_partner_ratio"]
+    plain = ("theta", "epsilon", "age_gap", "debut_age", "cross_gen_exit", "seed_year", "aids_partner_ratio")
+    arrays = [
+        *(p[name] for name in plain),
+        [p[f"change{i}_{part}"] for i in (1, 2) for part in ("year", "factor")],
+        [1 - p["mid_share"] - p["high_share"], p["mid_share"], p["high_share"]],
+        [one, 1 - cross, cross],
+        [men, women, women],
+        posed,
+        PROGRESSION[:, None] + [0 * one, *[p["hiv_mortality"]] * 3, p["aids_mortality"]],
+    ]
+    blocks = (F(x).reshape(*np.shape(x)[:-1], -1, MEMBERS) for x in arrays)
+    return Inputs(*(np.ascontiguousarray(np.moveaxis(x, -2, 0)) for x in blocks))
 
 
 @inlined
-def _series(x):
-    """exp(x) - 1 near 0."""
-    return x * (ONE + x * (F(1 / 2) + x * (F(1 / 6) + x * (F(1 / 24) + x * F(1 / 120)))))
-
-
-@inlined
-def power(base, exponent):
-    twos = np.int32(np.int32(_bits(base) - np.int32(0x3F3504F3)) >> np.int32(23))
-    mantissa = _float(np.int32(_bits(base) - np.int32(twos << np.int32(23))))
-    z = (mantissa - ONE) / (mantissa + ONE)
-    log2 = exponent * (F(twos) + F(2 / np.log(2)) * z * (ONE + z * z * (F(1 / 3) + z * z * F(1 / 5))))
-    whole = np.floor(log2 + F(0.5))
-    scale = _float(np.int32(np.int32(np.int32(whole) + np.int32(127)) << np.int32(23)))
-    return scale * (ONE + _series((log2 - whole) * F(np.log(2))))
-
-
-@inlined
-def saturate(hazard):
-    """1 - exp(-hazard), by squaring up from a sixteenth of it."""
-    m = _series(min(max(hazard, ZERO), F(12)) * F(-1 / 16))
-    for _ in range(4):
-        m *= m + F(2)
-    return -m
-
-
-@fast
-def mix(source, out, pool, to_women, width, runs):
-    """Apply a pool's age kernel to six rows, which are padded with zeros on both sides."""
+def mix(source, mixed, gap, widest):
+    """Sum each sex's rows over the ages of the other's partners."""
+    older, younger, none = 0.8 / gap, 0.2 / (gap + 1), same(0, 0)
+    for sex in range(2):
+        sign = 1 if sex else -1
+        for a in range(FAR, FAR + AGES):
+            r0 = r1 = r2 = r3 = r4 = r5 = none
+            for apart in range(-widest, widest + 1):
+                weight = (older if apart > 0 else younger) * at_least(gap, abs(apart))
+                x = source[0, 1 - sex, np.uint64(a + sign * apart)]
+                r0, r1, r2 = r0 + weight * x[0], r1 + weight * x[1], r2 + weight * x[2]
+                r3, r4, r5 = r3 + weight * x[3], r4 + weight * x[4], r5 + weight * x[5]
+            out = mixed[0, sex, a]
+            out[0], out[1], out[2], out[3], out[4], out[5] = r0, r1, r2, r3, r4, r5
+    # The cross-generational window slides along, toward the ages at which its sums are largest.
     for row in range(6):
-        if pool == 0:
-            for a in range(WIDE):
-                out[row, a] = ZERO
-            for gap in range(-width, width + 1):
-                weight, first = (
-                    F(0.8 / width if gap > 0 else 0.2 / (width + 1)),
-                    PAD + (gap if to_women else -gap),
-                )
-                for a in range(WIDE):
-                    out[row, a] += weight * source[row, np.uint64(first + a)]
-        else:
-            first = PAD + (1 if to_women else -30)
-            for a in range(96):
-                runs[a] = ZERO
-            for i in range(5):
-                for a in range(88):
-                    runs[a] += source[row, np.uint64(first + a + i)]
-            for a in range(WIDE):
-                out[row, a] = (
-                    runs[a] + runs[a + 5] + runs[a + 10] + runs[a + 15] + runs[a + 20] + runs[a + 25]
-                )
+        his = hers = none
+        for i in range(AGES):
+            up, down = FAR + i, FAR + AGES - 1 - i
+            mixed[1, 0, up, row], mixed[1, 1, down, row] = his, hers
+            his += source[1, 1, up, row] - source[1, 1, up - FAR, row]
+            hers += source[1, 0, down, row] - source[1, 0, down + FAR, row]
 
 
 @inlined
 def mean_change(t0, t1, year, factor):
-    low, high = min(max(t0 - year, 0), 2), min(max(t1 - year, 0), 2)
-    return 1 + (factor - 1) * ((high * high - low * low) / 4 + max(t1 - year, 2) - max(t0 - year, 2)) / (
-        t1 - t0
-    )
+    low, high = smaller(larger(t0 - year, 0), 2), smaller(larger(t1 - year, 0), 2)
+    area = (high * high - low * low) / 4 + larger(t1 - year, 2) - larger(t0 - year, 2)
+    return 1 + (factor - 1) * area / (t1 - t0)
 
 
-@fast
-def run(p, steps, found):
-    """People are (row, age + 1): rows 0-2 the inactive, and 3 + 9·state + 3·strand + level the active."""
-    theta, epsilon, cross, aids, width = (
-        F(p.theta),
-        F(p.epsilon),
-        F(p.cross_gen_share),
-        F(p.aids_partner_ratio),
-        int(p.age_gap),
-    )
-    levels, born = (
-        np.array([1 - p.mid_share - p.high_share, p.mid_share, p.high_share]).astype(F),
-        np.array([ONE, ONE - cross, cross]),
-    )
-    men = [p.male_mid_rate * p.male_low_ratio, p.male_mid_rate, p.male_high_rate]
-    women = [p.female_mid_rate * p.female_low_ratio, p.female_mid_rate, p.female_high_rate]
-    desired = np.array(men + women + women).astype(F)
-    stage3 = p.stage1_multiplier * p.stage3_ratio
-    stages = p.transmission * np.array(
-        [p.stage1_multiplier, 1.0, stage3, stage3 + p.stage4_position * (p.stage1_multiplier - stage3)]
-    )
-    posed = np.stack((-np.log1p(-stages), -np.log1p(-stages * p.female_to_male_ratio))).astype(F)
-    posed[:, 3] *= aids
-    exits = PROGRESSION + np.array(
-        [p.hiv_mortality, p.hiv_mortality, p.hiv_mortality, p.aids_mortality]
-    ).astype(F)
-    active = (np.arange(WIDE) + YOUNGEST >= p.debut_age) * ALIVE
-    leaving = (np.arange(WIDE) + YOUNGEST >= 25) * F(p.cross_gen_exit) * ALIVE
-    debut, out, joining = np.zeros((3, WIDE), F), np.zeros((3, WIDE), F), np.zeros((3, WIDE), F)
-    for g in range(3):
-        debut[g], out[g] = DEBUT[min(g, 1)] * active, ONE + MORTALITY[min(g, 1)] + F(g == 2) * leaving
-    joining[1] = leaving
-
-    padded, mixed, runs = np.zeros((6, WIDE + 2 * PAD), F), np.zeros((6, WIDE), F), np.zeros(96, F)
-    scales = np.zeros((2, 2, WIDE), F)
-    padded[0, PAD : PAD + WIDE] = active
-    for pool in range(2):
-        for side in range(2):
-            mix(padded, mixed, pool, side == 1, width, runs)
-            scale = (
-                np.maximum(mixed[0], F(1e-9)) ** (-theta if side else theta - ONE) * active * (mixed[0] > 0)
-            )
-            scales[pool, side] = scale * (ONE if side else born[1 + pool] ** (ONE - theta))
-
-    y, children = np.zeros((48, WIDE + 16), F), np.zeros((2, YOUNGEST + 1), F)
-    children[:, 0] = 2e4
-    for a in range(YOUNGEST):
-        children[:, a + 1] = children[:, a] / (GROWTH + ONE + CHILD_MORTALITY[:, a])
-    for g in (2, 1, 0):
-        y[g, 0] = born[g] * children[min(g, 1), YOUNGEST]
-        for a in range(AGES):
-            y[g, a + 1] = (y[g, a] + joining[g, a] * y[2, a + 1]) / (GROWTH + out[g, a] + debut[g, a])
-            for k in range(3):
-                inflow = (
-                    y[3 + 3 * g + k, a]
-                    + joining[g, a] * y[9 + k, a + 1]
-                    + debut[g, a] * levels[k] * y[g, a + 1]
-                )
-                y[3 + 3 * g + k, a + 1] = inflow / (GROWTH + out[g, a])
-    y[12:15, 21 - YOUNGEST : 31 - YOUNGEST] = F(1e-6) * y[3:6, 21 - YOUNGEST : 31 - YOUNGEST]
-
-    guesses, young = np.zeros((2, 48, WIDE + 16), F), children.copy()
-    before, offered, risk, hazard = (
-        np.zeros((9, WIDE), F),
-        np.zeros((9, WIDE), F),
-        np.zeros((9, WIDE), F),
-        np.zeros((9, WIDE), F),
-    )
-    reach, factors, scarcity = np.zeros((3, 6, WIDE), F), np.zeros((2, 2, 6, WIDE), F), np.zeros((2, WIDE), F)
-    last, last_births, reported = 0.0, ZERO, 0
-    for opens, closes, place, among in steps:
-        begin = max(opens, p.seed_year)
-        h = (closes - begin) / among
-        t0 = begin + place * h
-        ahead = F(h / (2 * max(last, h / 4)) if last else 0)
-        behaviour = F(
-            mean_change(t0, t0 + h, p.change1_year, p.change1_factor)
-            * mean_change(t0, t0 + h, p.change2_year, p.change2_factor)
-        )
-        births = ZERO
-        for row in range(48):
-            if row in (1, 2) or (row > 2 and (row - 3) % 9 > 2):
-                for a in range(WIDE):
-                    births += FERTILITY[a] * y[row, a + 1]
-        children[:, 0] = young[:, 0] = F(0.5) * (births + ahead * (births - last_births))
-        last, last_births = h, births
-        for i in range(9):
-            for a in range(WIDE):
-                now = (
-                    y[3 + i, a + 1]
-                    + y[12 + i, a + 1]
-                    + y[21 + i, a + 1]
-                    + y[30 + i, a + 1]
-                    + aids * y[39 + i, a + 1]
-                )
-                offered[i, a] = desired[i] * DECLINE[a] * max(
-                    now + ahead * (now - before[i, a]), now * F(0.5)
-                ) + F(1e-9)
-                before[i, a] = now
+@inlined
+def infect(x, posed, factors, source, mixed, gap, widest, infected):
+    for a in range(AGES):
         for g in range(3):
-            exponent = ONE - theta if g else theta
-            mixing = epsilon ** (ONE - exponent)
-            for a in range(WIDE):
-                scarcity[0, a] = ONE / (offered[3 * g, a] + offered[3 * g + 1, a] + offered[3 * g + 2, a])
-                scarcity[1, a] = mixing * power(scarcity[0, a], exponent)
             for k in range(3):
-                for a in range(WIDE):
-                    wish = desired[3 * g + k] * DECLINE[a]
-                    reach[g, k, a] = wish * scarcity[1, a]
-                    reach[g, 3 + k, a] = wish * power(
-                        (ONE - epsilon) / offered[3 * g + k, a] + epsilon * scarcity[0, a], exponent
-                    )
-        for pool in range(2):
-            for row in range(6):
-                for a in range(WIDE):
-                    factors[pool, 0, row, a] = reach[0, row, a] * scales[pool, 0, a] * behaviour
-                    factors[pool, 1, row, a] = reach[1 + pool, row, a] * scales[pool, 1, a]
+                n = x[a + 1, g, k]
+                carriers = posed[g, 1] * n[1] + posed[g, 2] * n[2] + posed[g, 3] * n[3] + posed[g, 4] * n[4]
+                sex = min(g, 1)
+                for pool in range(g - sex, 2 - g % 2):
+                    source[pool, sex, FAR + a, k] = factors[pool, sex, a, k] * carriers
+                    source[pool, sex, FAR + a, 3 + k] = factors[pool, sex, a, 3 + k] * carriers
+    mix(source, mixed, gap, widest)
+    for a in range(AGES):
+        for g in range(3):
+            for k in range(3):
+                hazard, sex = same(0, 0), min(g, 1)
+                for pool in range(g - sex, 2 - g % 2):
+                    m, own = mixed[pool, sex, FAR + a], factors[pool, sex, a]
+                    hazard += own[k] * (m[0] + m[1] + m[2] - m[k]) + own[3 + k] * m[3 + k]
+                infected[a, g, k] = saturate(hazard) * x[a + 1, g, k, 0]
 
-        x = y
-        for stage in range(4):
-            new, part = guesses[stage % 2], F(h) * FRACTIONS[stage]
-            for i in range(9):
-                b1, b2, b3, b4 = posed[min(i // 3, 1)]
-                for a in range(WIDE):
-                    risk[i, a] = (
-                        b1 * x[12 + i, a + 1]
-                        + b2 * x[21 + i, a + 1]
-                        + b3 * x[30 + i, a + 1]
-                        + b4 * x[39 + i, a + 1]
-                    )
-                    hazard[i, a] = ZERO
-            for pool in range(2):
-                for side in range(2):
-                    own, other = (3 + 3 * pool, 0) if side else (0, 3 + 3 * pool)
-                    for row in range(6):
-                        for a in range(WIDE):
-                            padded[row, PAD + a] = (
-                                factors[pool, 1 - side, row, a] * risk[np.uint64(other + row % 3), a]
-                            )
-                    mix(padded, mixed, pool, side == 1, width, runs)
-                    for k in range(3):
-                        for a in range(WIDE):
-                            others = mixed[0, a] + mixed[1, a] + mixed[2, a] - mixed[k, a]
-                            hazard[np.uint64(own + k), a] += (
-                                factors[pool, side, k, a] * others
-                                + factors[pool, side, 3 + k, a] * mixed[3 + k, a]
-                            )
-            for g in range(3):
-                x[g, 0] = born[g] * young[min(g, 1), YOUNGEST]
-                for a in range(WIDE):
-                    change = x[g, a] - (out[g, a] + debut[g, a]) * x[g, a + 1] + joining[g, a] * x[2, a + 1]
-                    new[g, a + 1] = y[g, a + 1] + part * ALIVE[a] * change
+
+@inlined
+def advance(y, x, new, part, out, debut, exits, levels, infected):
+    """new = y + part · the derivative at x. The order of the loops lets `new` be either of those."""
+    for a in range(AGES - 1, -1, -1):
+        for g in range(3):
+            joining, starting = out[a, 3], debut[a, g] * x[a + 1, g, INACTIVE, 0]
+            for k in range(3):
+                n = x[a + 1, g, k]
+                for s in range(4, -1, -1):
+                    change = x[a, g, k, s] - (out[a, g] + exits[0, s]) * n[s]
+                    if g == 1:
+                        change += joining * x[a + 1, 2, k, s]
+                    if s > 1:
+                        change += PROGRESSION[s - 1] * n[s - 1]
+                    else:
+                        change += infected[a, g, k] if s else starting * levels[0, k] - infected[a, g, k]
+                    new[a + 1, g, k, s] = y[a + 1, g, k, s] + part * change
+            change = x[a, g, INACTIVE, 0] - out[a, g] * x[a + 1, g, INACTIVE, 0] - starting
+            if g == 1:
+                change += joining * x[a + 1, 2, INACTIVE, 0]
+            new[a + 1, g, INACTIVE, 0] = y[a + 1, g, INACTIVE, 0] + part * change
+
+
+# Without its runtime, Numba counts no references to the rows of arrays.
+@numba.njit(fastmath=True, error_model="numpy", _nrt=False)
+def run(p, block, steps, found):
+    theta, epsilon, gap = load(p.theta[block]), load(p.epsilon[block]), load(p.gap[block])
+    widest, aids_desire = int(p.gap[block, -1]), load(p.aids_desire[block])
+    levels, born, desired, posed, exits = new_table(), new_table(), new_table(), new_table(), new_table()
+    for g in range(3):
+        levels[0, g], born[0, g] = load(p.levels[block, g]), load(p.born[block, g])
+        for s in range(5):
+            posed[g, s], exits[0, s] = load(p.posed[block, g, s]), load(p.exits[block, s])
+            desired[g, s] = load(p.desired[block, g, s % 3])
+
+    out, debut, scales = new_by_age(), new_by_age(), new_by_age()
+    source, mixed, factors = new_rows(), new_rows(), new_rows()
+    for a in range(AGES):
+        active = at_least(a + YOUNGEST, load(p.debut_age[block]))
+        out[a, 3] = at_least(a + YOUNGEST, 25) * load(p.pool_exit[block])
+        for g in range(3):
+            debut[a, g] = DEBUT[min(g, 1), a] * active
+            out[a, g] = 1 + MORTALITY[min(g, 1), a] + (g == 2) * out[a, 3]
+        for i in range(4):
+            source[i // 2, i % 2, FAR + a, 0] = active
+    mix(source, mixed, gap, widest)
+    for a in range(AGES):
+        for i in range(4):
+            pool, sex = i // 2, i % 2
+            reached = mixed[pool, sex, FAR + a, 0]
+            scale = power(larger(reached, 1e-9), 0 - theta if sex else theta - 1) * at_least(reached, 1e-9)
+            scale *= source[0, 0, FAR + a, 0]
+            scales[a, i] = scale if sex else scale * power(larger(born[0, 1 + pool], 1e-20), 1 - theta)
+
+    y, x, children, young = new_people(), new_people(), new_children(), new_children()
+    for sex in range(2):
+        children[sex, 0] = same(2e4, 0)
+        for a in range(YOUNGEST):
+            children[sex, a + 1] = children[sex, a] / (GROWTH + 1 + CHILD_MORTALITY[sex, a])
+    for g in range(2, -1, -1):
+        y[0, g, INACTIVE, 0] = born[0, g] * children[min(g, 1), YOUNGEST]
+        for a in range(AGES):
+            joining = (g == 1) * out[a, 3]
+            inflow = y[a, g, INACTIVE, 0] + joining * y[a + 1, 2, INACTIVE, 0]
+            y[a + 1, g, INACTIVE, 0] = inactive = inflow / (GROWTH + out[a, g] + debut[a, g])
+            for k in range(3):
+                inflow = y[a, g, k, 0] + joining * y[a + 1, 2, k, 0] + debut[a, g] * levels[0, k] * inactive
+                y[a + 1, g, k, 0] = inflow / (GROWTH + out[a, g])
+    for a in range(21 - YOUNGEST, 31 - YOUNGEST):
+        for k in range(3):
+            y[a, 0, k, 1] = 1e-6 * y[a, 0, k, 0]
+
+    before, offered, infected = new_cells(), new_cells(), new_cells()
+    last = last_births = same(0, 0)
+    reported, changes = 0, p.changes[block]
+    for opens, closes, place, among in steps:
+        begin = larger(opens, load(p.seed_year[block]))
+        h = (closes - begin) / among
+        t0, ahead = begin + place * h, at_least(last, 1e-9) * h / (2 * larger(last, h / 4))
+        behaviour = mean_change(t0, t0 + h, load(changes[0]), load(changes[1]))
+        behaviour *= mean_change(t0, t0 + h, load(changes[2]), load(changes[3]))
+        births = same(0, 0)
+        for g in range(3):
+            sex = min(g, 1)
+            exponent = 1 - theta if g else theta
+            mixing = power(larger(epsilon, 1e-20), 1 - exponent)
+            for a in range(AGES):
+                everyone = y[a + 1, g, INACTIVE, 0]
                 for k in range(3):
-                    i = 3 * g + k
-                    for a in range(WIDE):
-                        hazard[i, a] = saturate(hazard[i, a]) * x[3 + i, a + 1]
-                        risk[i, a] = debut[g, a] * levels[k] * x[g, a + 1] - hazard[i, a]
+                    n = y[a + 1, g, k]
                     for s in range(5):
-                        row, rate = 3 + 9 * s + i, exits[s - 1] if s else ZERO
-                        inflow = risk[i] if s == 0 else hazard[i] if s == 1 else x[row - 9, 1:]
-                        speed = PROGRESSION[s - 2] if s > 1 else ONE
-                        for a in range(WIDE):
-                            change = (
-                                x[row, a]
-                                - (out[g, a] + rate) * x[row, a + 1]
-                                + joining[g, a] * x[9 + 9 * s + k, a + 1]
-                            )
-                            new[row, a + 1] = y[row, a + 1] + part * ALIVE[a] * (change + speed * inflow[a])
+                        n[s] = larger(n[s], 0)
+                    well = n[0] + n[1] + n[2] + n[3]
+                    everyone, now = everyone + well + n[4], well + aids_desire * n[4]
+                    middle = larger(now + ahead * (now - before[a, g, k]), now * 0.5)
+                    offered[a, g, k], before[a, g, k] = desired[g, k] * DECLINE[a] * middle + 1e-9, now
+                births += sex * FERTILITY[a] * everyone
+            for a in range(AGES):
+                scarcity = 1 / (offered[a, g, 0] + offered[a, g, 1] + offered[a, g, 2])
+                across = mixing * power(scarcity, exponent)
+                for k in range(3):
+                    within = power((1 - epsilon) / offered[a, g, k] + epsilon * scarcity, exponent)
+                    wish = desired[g, k] * DECLINE[a] * (same(1, 0) if g else behaviour)
+                    for pool in range(g - sex, 2 - g % 2):
+                        scale = wish * scales[a, 2 * pool + sex]
+                        factors[pool, sex, a, k], factors[pool, sex, a, 3 + k] = (
+                            scale * across,
+                            scale * within,
+                        )
+        for sex in range(2):
+            children[sex, 0] = 0.5 * (births + ahead * (births - last_births))
+            for a in range(YOUNGEST + 1):
+                young[sex, a] = children[sex, a]
+        last, last_births = h, births
+
+        for stage in range(4):
+            guess, new, part = x if stage else y, y if stage == 3 else x, h * FRACTIONS[stage]
+            infect(guess, posed, factors, source, mixed, gap, widest, infected)
+            for g in range(3):
+                guess[0, g, INACTIVE, 0] = born[0, g] * young[min(g, 1), YOUNGEST]
+            advance(y, guess, new, part, out, debut, exits, levels, infected)
             for sex in range(2):
                 for a in range(YOUNGEST, 0, -1):
-                    young[sex, a] = children[sex, a] + part * (
-                        young[sex, a - 1] - (ONE + CHILD_MORTALITY[sex, a - 1]) * young[sex, a]
-                    )
-            x = new
-        children[:] = young
-        for row in range(48):
-            for a in range(WIDE):
-                y[row, a + 1] = max(x[row, a + 1], ZERO)
+                    change = young[sex, a - 1] - (1 + CHILD_MORTALITY[sex, a - 1]) * young[sex, a]
+                    young[sex, a] = children[sex, a] + part * change
+        for sex in range(2):
+            for a in range(YOUNGEST + 1):
+                children[sex, a] = young[sex, a]
         if place + 1 == among:
-            adults = y[:, 16 - YOUNGEST : 56 - YOUNGEST]
-            found[reported], reported = adults[12:].sum() / adults.sum(), reported + 1
+            ill = well = same(0, 0)
+            for a in range(16 - YOUNGEST, 56 - YOUNGEST):
+                for g in range(3):
+                    well += y[a, g, INACTIVE, 0]
+                    for k in range(3):
+                        n = y[a, g, k]
+                        well, ill = well + n[0], ill + n[1] + n[2] + n[3] + n[4]
+            for member in range(MEMBERS):
+                found[block * MEMBERS + member, reported] = lane(ill / (ill + well), member)
+            reported += 1
 
 
-@numba.njit(parallel=True)
-def run_all(params, steps, found):
-    for i in numba.prange(len(params)):
-        run(params[i], steps, found[i])
+@numba.njit(nogil=True)
+def run_blocks(p, blocks, steps, found):
+    for block in blocks:
+        run(p, block, steps, found)
+
+
+def prevalence(columns, step):
+    """Over (draw, time), with a thread on each core."""
+    order = np.argsort(columns["age_gap"], kind="stable")
+    p = inputs_of({name: x[order] for name, x in columns.items()})
+    steps, found = np.array(plan_steps(1970, TIMES, step)).T.copy(), np.zeros((len(order), len(TIMES)))
+    shares = [np.arange(core, len(p.theta), CORES) for core in range(CORES)]
+    with ThreadPoolExecutor(CORES) as pool:
+        list(pool.map(lambda blocks: run_blocks(p, blocks, steps, found), shares))
+    return found[np.argsort(order)]
 
 
 def numba_factorised():
-    columns = draws(16_384)
-    params = np.rec.fromarrays([x.astype(float) for x in columns.values()], names=list(columns))
+    columns = draws(32_768)
     for step in (MODEL.screening_step, 0.5):
-        steps, found = np.array(plan_steps(1970, TIMES, step)).T.copy(), np.zeros((len(params), len(TIMES)))
         began = time.perf_counter()
-        run_all(params[:1], steps, found)
+        prevalence(rows_of(columns, slice(MEMBERS)), step)
         compiled = time.perf_counter()
-        run_all(params, steps, found)
-        yield (
-            f"step {step:g}",
-            Timing(len(params) / (time.perf_counter() - compiled), compiled - began, found),
-        )
+        found = prevalence(columns, step)
+        yield f"step {step:g}", Timing(len(found) / (time.perf_counter() - compiled), compiled - began, found)
