@@ -1,4 +1,4 @@
-"""Following the manual at a small size: `python -m tests.manual_pages PAGE ...` does in the current folder what the pages say.
+"""`python -m tests.manual_pages PAGE ...` does what the pages say, at a small size, in the current folder.
 
 A code block with a title is a file to write, or to add to. Other Python blocks are run, and so is each shell line that
 starts with `hivjax`.

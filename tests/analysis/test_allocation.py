@@ -102,9 +102,12 @@ def test_marginal_returns_are_equal_and_are_the_outcomes_slopes(result, outlook)
 
 
 @pytest.mark.slow
-def test_the_curve_falls_ever_less_and_each_set_does_best_by_its_own_split(result):
-    slopes = np.diff(result["outcome"].mean("member")) / np.diff(result["budget"])
-    assert (slopes < 0).all() and (np.diff(slopes) > 0).all()
+def test_the_curve_falls_below_a_grid_at_every_total_and_each_set_does_best_by_its_own_split(result, outlook):
+    # It need not be convex: treatment also protects partners, so its returns can rise with its coverage.
+    curve = result["outcome"].mean("member").values
+    assert (np.diff(curve) < 0).all()
+    for total, outcome in zip(result["budget"].values[1:], curve[1:], strict=True):
+        assert outcome <= outlook.project(total * grid(20, 3)[:, None]).totals["infections"].mean(1).min()
     np.testing.assert_allclose(result["budget_spend"].sum("programme")[:, 0], result["budget"], rtol=1e-6)
     assert result["regret"].max() > 0 and np.ptp(result["own_spend"].values, axis=0).max() > 1e5
 
