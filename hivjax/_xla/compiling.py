@@ -37,7 +37,13 @@ def exact_products() -> AbstractContextManager:
 
 def jit(function: Callable[..., Any]) -> Any:
     """JAX accepts compiler options on the outermost `jit` only, so do not call the result under another."""
-    return jax.jit(function, compiler_options=dict(_accepted_options()) if fusion.for_cpu() else None)
+    options = dict(_accepted_options()) if fusion.for_cpu() else {}
+    program = jax.jit(function, compiler_options=options or None)
+    if "xla_disable_hlo_passes" not in options:
+        return program
+    call: Any = fusion.barriers_kept()(program)
+    call.lower = fusion.barriers_kept()(program.lower)
+    return call
 
 
 @functools.cache

@@ -1,12 +1,16 @@
 """Hints that steer how XLA fuses array operations. None changes a result; each was kept for a measured gain."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial, reduce
 from operator import add
 from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.experimental.xla_metadata import set_xla_metadata
 from jaxtyping import Array, Float
 
 from hivjax._xla.linear import linear
@@ -20,6 +24,9 @@ LONGEST_WRITTEN_SUM = 64
 MOST_TERMS_FUSED = 9
 FEWEST_TERMS_STORED = 4
 
+_barriers_kept = ContextVar("barriers_kept", default=False)
+_called = jax.jit(jax.lax.optimization_barrier)
+
 
 def total(terms: Iterable[Array]) -> Array:
     """A sum written out term by term, which fuses with its neighbours as a reduction does not."""
@@ -30,12 +37,31 @@ def for_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
+@contextmanager
+def barriers_kept() -> Iterator[None]:
+    """What is compiled within the block has the options that keep a CPU's compiler from removing barriers."""
+    token = _barriers_kept.set(True)
+    try:
+        yield
+    finally:
+        _barriers_kept.reset(token)
+
+
+def barrier(x: Tree) -> Tree:
+    """`x` unchanged. Nothing that leads up to it is fused with what follows."""
+    if _barriers_kept.get() or not for_cpu():
+        return jax.lax.optimization_barrier(x)
+    # Under a user's own `jit`, a call that stays a call does the same: a fifth slower, but 6 times as fast as none.
+    with set_xla_metadata(inlineable="false"):
+        return _called(x)
+
+
 def stored(x: Tree) -> Tree:
     """On a CPU, have `x` computed once and kept, and not again in each kernel that reads it.
 
     A GPU is short of memory bandwidth rather than arithmetic, so there it is better computed again.
     """
-    return jax.lax.optimization_barrier(x) if for_cpu() else x
+    return barrier(x) if for_cpu() else x
 
 
 def gradient_stored(x: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
@@ -104,3 +130,25 @@ def shifted(x: Float[Array, "*shape"], *by: int) -> Float[Array, "*shape"]:
         return jax.lax.pad(x, jnp.zeros((), x.dtype), [(sign * n, -sign * n, 0) for n in places])
 
     return linear(lambda x: move(x, 1), lambda x: move(x, -1), x)
+
+
+def sparse_product(matrix: Float[np.ndarray, "new old"], x: Float[Array, "..."], axis: int = 0) -> Array:
+    """`matrix @ x` along one axis, for a fixed matrix that is mostly zeros, as a short sum of picked rows.
+
+    A CPU does that several times as fast as it multiplies small matrices, or scatters a gradient.
+    """
+    axis %= x.ndim
+
+    def product(matrix: np.ndarray, x: Array) -> Array:
+        terms = max(np.count_nonzero(matrix, axis=1).max(), 1)
+        picks = np.argsort(matrix == 0, axis=1, kind="stable")[:, :terms]
+        weights = np.take_along_axis(matrix, picks, axis=1).T.reshape(terms, -1, *(1,) * (x.ndim - axis - 1))
+        x = stored(x)
+        picked = (
+            x.at[(slice(None),) * axis + (rows,)].get(mode="promise_in_bounds")
+            for rows in picks.T.astype(np.int32)
+        )
+        return stored(total(weight * rows for weight, rows in zip(weights, picked, strict=True)))
+
+    shape = (*x.shape[:axis], len(matrix), *x.shape[axis + 1 :])
+    return linear(partial(product, matrix), partial(product, matrix.T), x, shape=shape)

@@ -162,9 +162,7 @@ def _step(derivative: Callable[[State], State], state: State, length: Time) -> S
     stage, lengths = state, _for_each_array(state, length)
     for fraction in FRACTIONS:
         # Without the barrier, XLA would work out each stage again inside every later one.
-        stage = lax.optimization_barrier(
-            jax.tree.map(partial(_moved, fraction), state, lengths, derivative(stage))
-        )
+        stage = fusion.barrier(jax.tree.map(partial(_moved, fraction), state, lengths, derivative(stage)))
     return stage
 
 

@@ -5,10 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from hivjax._xla import fusion
+from hivjax._xla import compiling, fusion
 from hivjax._xla.linear import linear
 
 LIKE = np.zeros((2, 3, 70, 4))
+SPARSE = np.array([[0, 2, 0], [0, 0, 0], [-1, 0.5, 0], [1, 0, 0]])
 
 
 def through(matrix, x):
@@ -36,6 +37,8 @@ def _float64():
         (lambda x: fusion.broadcast(x, jnp.asarray(LIKE)), lambda x: x + LIKE, (4,)),
         (lambda x: fusion.broadcast(x, jnp.asarray(LIKE)), lambda x: x + LIKE, (3, 1, 1)),
         (lambda x: fusion.shifted(x, -1, 2), plainly_shifted, (3, 5)),
+        (lambda x: fusion.sparse_product(SPARSE, x), lambda x: SPARSE @ x, (3, 2)),
+        (lambda x: fusion.sparse_product(SPARSE, x, -1), lambda x: x @ SPARSE.T, (2, 3)),
     ],
 )
 def test_hints_change_no_value_and_no_derivative(hinted, plain, shape):
@@ -64,3 +67,18 @@ def test_a_linear_maps_constants_can_be_batched_alone():
     np.testing.assert_allclose(jax.vmap(through, (0, None))(matrices, x), matrices @ np.asarray(x))
     gradient = jax.grad(lambda x: jax.vmap(through, (0, None))(matrices, x).sum())(x)
     np.testing.assert_allclose(gradient, matrices.sum((0, 1)))
+
+
+@pytest.mark.skipif(not fusion.for_cpu(), reason="only a CPU stores values")
+@pytest.mark.parametrize("jit", [compiling.jit, jax.jit])
+def test_a_stored_value_is_not_fused_with_what_follows_under_any_jit(jit):
+    def kernels(stored):
+        return (
+            jit(lambda x: jnp.cos(stored(jnp.sin(x) + 1)) + 1)
+            .lower(LIKE)
+            .compile()
+            .as_text()
+            .count(" fusion(")
+        )
+
+    assert (kernels(lambda x: x), kernels(fusion.stored)) == (1, 2)

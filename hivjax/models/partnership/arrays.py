@@ -8,6 +8,7 @@ import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
+from hivjax._xla.fusion import sparse_product, stored, summed, total
 from hivjax.core.model import Params
 
 Tree = TypeVar("Tree")
@@ -44,13 +45,30 @@ def tally(
     weights: Float[np.ndarray, "*kind state"], counts: Float[Array, "state age"]
 ) -> Float[Array, "*kind age"]:
     """Weighted sums over the states."""
-    return einsum("...s,sa->...a", weights, counts)
+    return sparse_product(weights.reshape(-1, len(counts)), counts).reshape(*weights.shape[:-1], -1)
 
 
-def across(values: Float[Array, "*kind sex risk partner age"]) -> Float[Array, "*kind sex risk partner age"]:
-    """The same partnerships from the other side: the opposite sex, with the two risk groups exchanged."""
-    return jnp.flip(values, -4).swapaxes(-3, -2)
+def spread(
+    weights: Float[np.ndarray, "*kind row"], values: Float[Array, "*kind age"]
+) -> Float[Array, "row age"]:
+    """The other way from `tally`: each row's weighted sum over the kinds."""
+    return sparse_product(weights.reshape(-1, weights.shape[-1]).T, values.reshape(-1, values.shape[-1]))
 
 
 def by_sex(params: Params, name: str) -> Float[Array, " sex"]:
     return jnp.stack([params[f"{name}_male"], params[f"{name}_female"]])
+
+
+def over_partners_ages(
+    shares: Float[np.ndarray, "sex age partner_age"],
+    values: Float[Array, "*kind sex risk partner partner_age"],
+) -> Float[Array, "*kind sex risk partner age"]:
+    """The mean of `values` over each person's partners. Written out, it is several times as fast as a product."""
+    columns = np.moveaxis(shares, -1, 0)[:, :, None, None]
+    each_age = jnp.split(stored(values), len(columns), axis=-1)
+    return stored(total(column * own for column, own in zip(columns, each_age, strict=True)))
+
+
+def overall(counts: Float[Array, "state age"]) -> Float[Array, ""]:
+    """The sum of all, over states first, which vectorises."""
+    return stored(summed(counts, 0)).sum()

@@ -9,25 +9,35 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 from scipy.special import roots_sh_legendre
 
-from hivjax._xla.fusion import gradient_stored
+from hivjax._xla.fusion import gradient_stored, stored, total
 from hivjax.core.model import Params
-from hivjax.models.partnership.arrays import across, at_most, by_sex, einsum, ratio, tally
+from hivjax.core.risk import risk_of
+from hivjax.models.partnership.arrays import (
+    at_most,
+    by_sex,
+    fresh,
+    over_partners_ages,
+    overall,
+    ratio,
+    spread,
+    tally,
+)
 from hivjax.models.partnership.setting import Setting, age_curve
 from hivjax.models.partnership.states import (
-    EXITS,
     FEMALE,
     GROUP,
     HELD,
+    HELD_BY_PARTNERS,
     HIGH,
     LOW,
     MALE,
     MARITAL,
     MARRIED,
+    MOVES,
     RECRUITABLE,
     SEX,
     SEX_WORKER,
     SHORT,
-    STAGES,
     People,
     each,
 )
@@ -132,17 +142,17 @@ def ending_hazard(
     cycles: int,
 ) -> Float[Array, "type sex risk partner age"]:
     """A6: break-up or divorce, plus the partner's force of mortality."""
-    dying = at_most(ratio(tally(HELD, aids_deaths), tally(HELD, counts)), 0.999)
-    force = mortality[:, None, None] - cycles * jnp.log1p(-dying)
+    dying = at_most(ratio(tally(HELD_BY_PARTNERS, aids_deaths), tally(HELD_BY_PARTNERS, counts)), 0.999)
+    force = mortality[::-1, None, None] - cycles * jnp.log1p(-dying)
     parting = np.stack([np.full_like(setting.divorce, 1 / SHORT_TERM_YEARS), setting.divorce])
-    return parting[:, :, None, None] + einsum("gxy,lgijy->lgijx", setting.partner_age, across(force))
+    return parting[:, :, None, None] + over_partners_ages(setting.partner_age, force)
 
 
 def recruitment(
     people: People, counts: Float[Array, "state age"], baseline: Baseline
 ) -> Float[Array, " age"]:
     """A7-A8: the probability of starting sex work. It is negative while there are more than clients need."""
-    needed = (counts * baseline.contacts).sum() / ACTS_PER_SEX_WORKER - counts[SEX_WORKER].sum()
+    needed = overall(counts * baseline.contacts) / ACTS_PER_SEX_WORKER - counts[SEX_WORKER].sum()
     candidates = (people[RECRUITABLE] * ACTIVITY[:, None] * baseline.recruitment).sum()
     return ratio(needed, candidates) * baseline.recruitment
 
@@ -156,8 +166,8 @@ def exit_probabilities(
     params: Params,
     setting: Setting,
     cycles: int,
-) -> list[Float[Array, "state stage age"]]:
-    """The probability of each of `EXITS` in one cycle, if it were the only one (A3, A5, A6, A8, A9)."""
+) -> Float[Array, "move age"]:
+    """The probability of each of `MOVES` in one cycle, without HIV and if it were the only one (A3, A5, A6, A8, A9)."""
     counts = people.sum(1)
     new_partner, shares = new_partner_hazard(people, keenness, params)
     ending = ending_hazard(counts, aids_deaths, mortality, setting, cycles)
@@ -171,23 +181,16 @@ def exit_probabilities(
         "start_sex_work": 0.0,  # A8 gives a probability, which is put in below.
     }
     table = jnp.stack([jnp.broadcast_to(hazard, new_partner.shape) for hazard in hazards.values()])
-    # A product picks each exit's hazard, since on a CPU indexing keeps what follows from being vectorised.
-    event = np.array(list(hazards))[:, None, None] == EXITS.event
-    picks = np.einsum("ves,gis,esj,es->esvgij", event, GROUP, np.eye(2)[EXITS.partner], EXITS.ways / cycles)
-    hazard = einsum("esvgij,vgija->esa", picks, table)
-    chance = -jnp.expm1(-hazard * jnp.where(EXITS.event == "new_partner", keenness, 1)[..., None])
-    chance = jnp.where(
-        (EXITS.event == "start_sex_work")[..., None], recruitment(people, counts, baseline), chance
+    event = np.array(list(hazards))[:, None] == MOVES.event
+    picks = np.einsum(
+        "vm,gim,mj,m->vgijm", event, GROUP[..., MOVES.source], np.eye(2)[MOVES.partner], MOVES.ways
     )
-
-    by_stage = np.array(
-        [[BY_STAGE.get(name, np.ones(len(STAGES))) for name in names] for names in EXITS.event]
-    )
+    hazard = spread(picks / cycles, table)
+    hazard *= stored(jnp.where(MOVES.event == "new_partner", keenness[fresh(MOVES.source)], 1))[:, None]
+    recruited = (MOVES.event == "start_sex_work")[:, None]
+    chance = jnp.where(recruited, recruitment(people, counts, baseline), risk_of(hazard))
     # Left to itself, XLA would work out the long gradient of `competing` again for each hazard that it leads to.
-    return [
-        at_most(gradient_stored(q[:, None] * factor[..., None]), 1.0)
-        for q, factor in zip(jnp.unstack(gradient_stored(chance)), by_stage, strict=True)
-    ]
+    return gradient_stored(chance)
 
 
 def competing(alone: Sequence[Array]) -> tuple[list[Array], Array]:
@@ -207,10 +210,18 @@ def competing(alone: Sequence[Array]) -> tuple[list[Array], Array]:
     return taken, none_by(1.0)
 
 
-def move(people: People, alone: Sequence[Float[Array, "state stage age"]]) -> People:
-    """Everyone's behavioural state one cycle on."""
-    taken, staying = competing(alone)
-    moved = people * staying
-    for to, share in zip(EXITS.to, taken, strict=True):
-        moved = moved.at[to].add(people * share, mode="promise_in_bounds")
-    return moved
+def move(people: People, alone: Float[Array, "move age"], surviving: Float[Array, "sex age"]) -> People:
+    """Everyone who survives, in their behavioural state one cycle on. `alone` is from `exit_probabilities`."""
+    chances = [
+        at_most(chance * BY_STAGE[event][:, None], 1.0) if event in BY_STAGE else chance
+        for chance, event in zip(jnp.unstack(alone), MOVES.event, strict=True)
+    ]
+    arriving: list[list[Array]] = [[] for _ in SEX]
+    for state, own in enumerate(jnp.unstack(stored(people))):
+        exits = np.flatnonzero(MOVES.source == state)
+        taken, staying = competing([chances[one] for one in exits])
+        for to, share in zip((*MOVES.to[exits], state), (*taken, staying), strict=True):
+            arriving[to].append(own * share)
+    return jnp.concatenate(
+        [total(flows)[None] * surviving[sex] for flows, sex in zip(arriving, SEX, strict=True)]
+    )

@@ -8,7 +8,16 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from hivjax.core.model import Params
-from hivjax.models.partnership.arrays import across, at_most, einsum, fresh, ratio, tally
+from hivjax.models.partnership.arrays import (
+    at_most,
+    einsum,
+    fresh,
+    over_partners_ages,
+    overall,
+    ratio,
+    spread,
+    tally,
+)
 from hivjax.models.partnership.behaviour import ACTS_PER_SEX_WORKER
 from hivjax.models.partnership.setting import Setting
 from hivjax.models.partnership.states import (
@@ -18,6 +27,7 @@ from hivjax.models.partnership.states import (
     FEMALE,
     HAART,
     HELD,
+    HELD_BY_PARTNERS,
     MALE,
     SEX_WORKER,
     STAGE_3,
@@ -91,13 +101,14 @@ def infection_hazard(
     treated = jnp.where(np.array(STAGES) == HAART, params["haart_infectiousness_vs_aids"], 1)
     counts, infectious = people.sum(1), (people * (fresh(INFECTIOUSNESS) * treated)[:, None]).sum(1)
 
-    pools = across(ratio(tally(HELD, infectious), tally(HELD, counts)))
-    met = einsum("gxy,lgijy->lgijx", setting.partner_age, pools)
+    pools = ratio(tally(HELD_BY_PARTNERS, infectious), tally(HELD_BY_PARTNERS, counts))
+    met = over_partners_ages(setting.partner_age, pools)
     acts = 12 * _for_both_sexes(setting.monthly_acts, setting)[:, :, None, None]
-    partners = einsum("lgijs,lgijx->lsx", HELD, acts * _per_act(risk.partners * met))
+    each_partner = acts * _per_act(risk.partners * met)
+    partners = jnp.stack([spread(held, own) for held, own in zip(HELD, each_partner, strict=True)])
 
     sex_workers = ratio(infectious[SEX_WORKER].sum(), counts[SEX_WORKER].sum())
-    clients = ratio((infectious * contacts).sum(), (counts * contacts).sum())
+    clients = ratio(overall(infectious * contacts), overall(counts * contacts))
     commercial = contacts * _per_act(risk.commercial[MALE] * sex_workers) + (
         ACTS_PER_SEX_WORKER
         * each(lambda s: s.sex_worker)[:, None]

@@ -13,12 +13,13 @@ from hivjax._xla.fusion import gradient_stored
 from hivjax.core.errors import InputError, option
 from hivjax.core.limits import check_limit
 from hivjax.core.model import Model, Params, Request, Run, Series, Status
+from hivjax.core.risk import risk_of
 from hivjax.models.partnership import behaviour, demography, infection, outputs
 from hivjax.models.partnership.arrays import by_sex, fresh, ratio
 from hivjax.models.partnership.parameters import SPACE
 from hivjax.models.partnership.setting import FIRST_YEAR, SINGLE_AGES, Setting, illustrative
 from hivjax.models.partnership.start import ageing_shares, start
-from hivjax.models.partnership.states import BANDS, FEMALE, MALE, SEX, STATES, UNINFECTED, People
+from hivjax.models.partnership.states import BANDS, FEMALE, MALE, STATES, UNINFECTED, People
 
 ASSUMPTIONS = (
     "Sex is between men and women. Each person is of high or low risk for life, and only those of high risk "
@@ -43,7 +44,8 @@ class PartnershipModel(Model):
     step = 1 / 12
     ages = (float(BANDS[0]), math.inf)
     likelihood = "logit-normal"
-    block = 8
+    block = 16
+    gradient_block = 8
 
     def __init__(self, setting: Setting | None = None) -> None:
         self.setting = illustrative() if setting is None else setting
@@ -166,14 +168,14 @@ def _cycles(
     exposure = infection.exposure(params, setting, elapsed)
     haart_share = jnp.asarray(setting.haart_share)[elapsed]
     mortality = jnp.asarray(-np.log1p(-setting.adult_mortality))[elapsed]
-    surviving = jnp.exp(-mortality / cycles)[SEX, None]
+    surviving = jnp.exp(-mortality / cycles)
     cycles_with_concurrency = (params["concurrency_end_year"] - FIRST_YEAR - elapsed) * cycles
 
     def cycle(state: tuple[People, Infections], done: Array) -> tuple[tuple[People, Infections], None]:
         people, so_far = state
         hazards = infection.infection_hazard(people, exposure, baseline.contacts, params, setting)
         hazard = hazards.sum(0)
-        infected = people[:, UNINFECTED] * -jnp.expm1(-hazard / cycles)
+        infected = people[:, UNINFECTED] * risk_of(hazard / cycles)
         so_far += infected * ratio(hazards, hazard) if by_source else infected[None]
         people, aids_deaths = infection.progress(people, infected, haart_share, cycles)
         people = gradient_stored(people)
@@ -182,7 +184,7 @@ def _cycles(
         alone = behaviour.exit_probabilities(
             people, aids_deaths, mortality, keenness, baseline, params, setting, cycles
         )
-        return (behaviour.move(people, alone) * surviving, so_far), None
+        return (behaviour.move(people, alone, surviving), so_far), None
 
     nobody = jnp.zeros((len(infection.SOURCES) if by_source else 1, len(STATES), len(BANDS)))
     # Checkpointed, a gradient keeps one population a cycle and not every rate.

@@ -114,26 +114,23 @@ GROUP = each(lambda state: np.outer(np.eye(2)[state.sex], np.eye(2)[state.risk])
 HELD = np.einsum(
     "gis,ljs->lgijs", GROUP, each(lambda s: [[kind.count(j) for j in RISKS] for kind in (s.short, s.spouses)])
 )
+# The same partnerships from the other side: the opposite sex, with the two risk groups exchanged.
+HELD_BY_PARTNERS = np.flip(HELD, 1).swapaxes(2, 3)
 
 
-class Exits(NamedTuple):
-    """`moves` as arrays over (exit, state). States with fewer exits are padded with moves of no `ways`."""
+class Moves(NamedTuple):
+    """All the `moves` as arrays. `source` and `to` are places among the `STATES`."""
 
-    event: np.ndarray
+    source: np.ndarray
     to: np.ndarray
+    event: np.ndarray
     partner: np.ndarray
     ways: np.ndarray
 
 
-def _exits() -> Exits:
-    listed = [list(moves(state)) for state in STATES]
-    most = max(map(len, listed))
-    padded = [
-        [*ways_out, *[Move("break_up", state, ways=0)] * (most - len(ways_out))]
-        for state, ways_out in zip(STATES, listed, strict=True)
-    ]
-    rows = [[(m.event, STATES.index(m.to), m.partner, m.ways) for m in row] for row in padded]
-    return Exits(*(np.array([[move[field] for move in row] for row in rows]).T for field in range(4)))
-
-
-EXITS = _exits()
+_LISTED = [
+    (source, STATES.index(move.to), move.event, move.partner, move.ways)
+    for source, state in enumerate(STATES)
+    for move in moves(state)
+]
+MOVES = Moves(*map(np.array, zip(*_LISTED, strict=True)))

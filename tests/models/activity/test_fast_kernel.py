@@ -150,9 +150,9 @@ def test_kernels_equal_their_matrices(gaps):
     inside = (place >= 0) & (place < gaps)
     band = inside * weights[place.clip(0, gaps - 1)]
     for kernel, matrix in [
-        (Band(weights[:, None], -2), band),
+        (Band(tuple(weights[:, None]), -2), band),
         (Window(gaps, -2), inside),
-        (Regrouped(Band(weights[:, None], -2), overlap), overlap @ band @ overlap.T),
+        (Regrouped(Band(tuple(weights[:, None]), -2), overlap), overlap @ band @ overlap.T),
     ]:
         identity = jnp.eye(len(matrix))
         np.testing.assert_allclose(jax.jit(lambda x: kernel(x))(identity), matrix, atol=1e-12)  # noqa: B023

@@ -13,7 +13,7 @@ from hivjax.models.partnership import behaviour, demography, infection
 from hivjax.models.partnership.parameters import SPACE
 from hivjax.models.partnership.setting import illustrative
 from hivjax.models.partnership.start import ageing_shares
-from hivjax.models.partnership.states import EXITS, GROUP, HELD, MARITAL, SHORT, STATES, VIRGIN
+from hivjax.models.partnership.states import GROUP, HELD, MARITAL, MOVES, SHORT, STATES, VIRGIN
 
 SETTING = illustrative()
 PEOPLE = np.random.default_rng(0).uniform(100, 1000, (len(STATES), 6, 16))
@@ -79,8 +79,8 @@ def test_at_either_end_of_the_equality_factor_one_sex_decides(equality, deciding
 
 
 def test_moves_keep_everyone_in_their_sex_risk_group_stage_and_age():
-    alone = np.random.default_rng(1).uniform(0, 1, (len(EXITS.to), *PEOPLE.shape))
-    after = np.asarray(jax.jit(behaviour.move)(PEOPLE, list(alone)))
+    alone = np.random.default_rng(1).uniform(0, 1, (len(MOVES.to), 16))
+    after = np.asarray(jax.jit(behaviour.move)(PEOPLE, alone, np.ones((2, 16))))
     assert after.min() >= 0
     assert not np.allclose(after, PEOPLE)
     np.testing.assert_allclose(np.tensordot(GROUP, after, 1), np.tensordot(GROUP, PEOPLE, 1), rtol=1e-13)

@@ -19,7 +19,7 @@ from jaxtyping import Array, Float
 
 from hivjax._xla.fusion import broadcast, gradient_stored, stored, summed, tiled, total
 from hivjax._xla.linear import linear
-from hivjax.core.integrator import not_below_zero
+from hivjax.core.risk import risk_of
 from hivjax.models.activity.fast.dynamics import LEVEL_AXIS
 from hivjax.models.activity.fast.mixing import Kernel
 from hivjax.models.activity.fast.rates import Cells, Counts, Input, Rate, Rates, by_pool, on_cells
@@ -180,23 +180,12 @@ def infections(
         if weights:
             # Where the risk depends on the partner alone, states are summed before mixing and not after.
             carriers = total(counts.people[name] * weight for name, weight in weights.items())
-            force = _risk(rates.acts * partners_met(rates, markets, carriers))
+            force = risk_of(rates.acts * partners_met(rates, markets, carriers))
         else:
-            force = _risk(hazard_by_source(rates, forcing, markets, counts).sum(0))
+            force = risk_of(hazard_by_source(rates, forcing, markets, counts).sum(0))
         return {
             name: force * at_risk * counts.people[name] * factor
             for name, factor in rates.susceptibility.items()
         }
 
     return infected
-
-
-@jax.custom_jvp
-def _risk(hazard: Cells) -> Cells:
-    """1 - exp(-x), as 2 tanh(x/2) / (1 + tanh(x/2)): as exact near 0 as expm1, and cheaper under XLA."""
-    # A stage that overshoots can make the hazard negative.
-    half = jnp.tanh(not_below_zero(hazard) / 2)
-    return stored(2 * half / (1 + half))
-
-
-_risk.defjvps(lambda tangent, risk, hazard: tangent * jnp.where(hazard < 0, 0, 1 - risk))

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hivjax._xla.fusion import stored, total
+from hivjax._xla.fusion import sparse_product, stored, total
 from hivjax.core.model import Params
 from hivjax.models.activity.demography import overlap
 from hivjax.models.activity.fast.layout import PLAIN, ByAge, Layout
@@ -23,16 +23,6 @@ from hivjax.models.activity.setting import Setting
 
 # With no more age groups than this, a matrix product is quicker than going through single years of age.
 MOST_DENSE_AGES = 30
-
-
-def _sparse_product(matrix: Float[np.ndarray, "new old"], x: ByAge) -> ByAge:
-    """A product over the age axis, as a short sum of picked rows, for a matrix with few entries in each row."""
-    picks = np.argsort(matrix == 0, axis=1, kind="stable")[:, : np.count_nonzero(matrix, axis=1).max()]
-    weights = np.take_along_axis(matrix, picks, axis=1)
-    return total(
-        w[:, None] * jnp.take(x, rows, axis=-2, mode="clip")
-        for rows, w in zip(picks.T, weights.T, strict=True)
-    )
 
 
 class Kernel(Protocol):
@@ -55,9 +45,12 @@ class Kernel(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Band(Kernel):
-    """A weight for each gap in age, from a gap of `first` age groups upward."""
+    """A weight for each gap in age, from a gap of `first` age groups upward.
 
-    weights: Float[Array, "gap *age member"]
+    Each is an array of its own. A GPU would cut one array up again in every step, with a kernel for each gap.
+    """
+
+    weights: tuple[Float[Array, "*age member"], ...]
     first: int = field(metadata={"static": True})
     layout: Layout = field(default=PLAIN, metadata={"static": True})
 
@@ -70,7 +63,7 @@ class Band(Kernel):
         return Band(self.weights[::-1], 1 - self.first - len(self.weights), self.layout)
 
     def packed(self, layout: Layout) -> "Band":
-        return Band(layout.pack(self.weights[:, None]), self.first, layout)
+        return Band(tuple(layout.pack(weight[None]) for weight in self.weights), self.first, layout)
 
 
 @jax.tree_util.register_static
@@ -109,8 +102,7 @@ class Regrouped(Kernel):
     overlap: Float[np.ndarray, "age year"] = field(metadata={"static": True})
 
     def __call__(self, x: ByAge) -> ByAge:
-        by_year = self.kernel(stored(_sparse_product(self.overlap.T, stored(x))))
-        return _sparse_product(self.overlap, stored(by_year))
+        return sparse_product(self.overlap, self.kernel(sparse_product(self.overlap.T, x, -2)), -2)
 
     def transposed(self) -> "Regrouped":
         return Regrouped(self.kernel.transposed(), self.overlap)
@@ -171,7 +163,7 @@ def age_mixing(setting: Setting, params: Params, children: int, widest_gap: int)
     single_years = np.array_equal(edges, np.floor(edges[0]) + np.arange(len(edges)))
     years = overlap(edges)[:, math.floor(edges[0]) : math.ceil(edges[-1])]
     gaps = np.arange(-widest_gap, widest_gap + 1)
-    near: Kernel = Band(near_age_weights(setting, params, gaps), -widest_gap)
+    near: Kernel = Band(jnp.unstack(near_age_weights(setting, params, gaps)), -widest_gap)
     far: Kernel = Window(setting.cross_gen_gap, 1)
     if not single_years:
         near, far = Regrouped(near, years), Regrouped(far, years)
