@@ -1,12 +1,16 @@
-"""Compile the sweep and the gradient for an A100 without one, and project a time from the bytes they move.
+"""Compile for an A100 without one, and project the time of a sweep and of a posterior.
 
-Run as `python -m benchmarks.a100`, with the `cuda` extra. Nothing runs on a GPU, so the time is a projection:
-each kernel is taken to read its operands and write its results once, at the card's full memory bandwidth.
+Run as `python -m benchmarks.a100`, with the `cuda` extra. Nothing runs on a GPU, so every time is a projection:
+each kernel is taken to read its operands and write its results once, at the card's full memory bandwidth, and to
+take `LAUNCH` seconds more. The host's time is measured on this machine, and added with no overlap.
 """
 
+import json
 import math
 import os
 import re
+import subprocess
+import sys
 
 os.environ["JAX_PLATFORMS"] = "cpu"
 
@@ -18,7 +22,7 @@ from hivjax._xla import fusion
 from hivjax.core.integrator import plan_steps
 from hivjax.data.target import Target
 
-MEMBERS, RUNS, BANDWIDTH = 2**14, 750_000, 2.039e12
+MEMBERS, BANDWIDTH, LAUNCH = 2**14, 2.039e12, 5e-6
 # NVIDIA's figures for the 80 GB A100, in the fields of XLA's description of a device.
 CARD = {
     "threads_per_block_limit": 1024,
@@ -120,20 +124,25 @@ def main():
         return target.loss(target.predicted(request, model.run_batch(params, request).values)).sum()
 
     print(f"jax {jax.__version__}, {steps} steps, batches of {MEMBERS:,}\n")
-    print(
-        f"| | kernels a step | kB held a member | MB moved a member | projected s for {RUNS:,} |\n{'| --- ' * 5}|"
-    )
+    print(f"| | kernels a step | kB held a member | MB moved a member |\n{'| --- ' * 4}|")
     for name, function in {
-        "sweep": lambda p: model.run_batch(p, request),
         "gradient": jax.value_and_grad(loss),
+        "forward": lambda p: model.run_batch(p, request),
     }.items():
         compiled = (
             jax.jit(function).lower(dict.fromkeys(model.space, column)).compile({"xla_gpu_autotune_level": 0})
         )
         kernels, moved = cost(parse(compiled.as_text()), "ENTRY", len(request.times) / steps)
         held, moved = compiled.memory_analysis().temp_size_in_bytes / MEMBERS, moved / MEMBERS
-        seconds = RUNS * moved / BANDWIDTH
-        print(f"| {name} | {kernels / steps:.0f} | {held / 1e3:.0f} | {moved / 1e6:.1f} | {seconds:.1f} |")
+        print(f"| {name} | {kernels / steps:.0f} | {held / 1e3:.0f} | {moved / 1e6:.1f} |")
+
+    print(f"\n| seconds | memory | launches | host | in all |\n{'| --- ' * 5}|")
+    for command in ("sweep", "posterior"):
+        counted = json.loads(subprocess.check_output([sys.executable, "-m", "benchmarks.host", command]))
+        # A step of any program is taken to cost as much as one of the forward run above.
+        memory = counted["member_steps"] / steps * moved / BANDWIDTH
+        launches, host = counted["batch_steps"] / steps * kernels * LAUNCH, counted["seconds"]
+        print(f"| {command} | {memory:.1f} | {launches:.1f} | {host:.1f} | {memory + launches + host:.1f} |")
 
 
 if __name__ == "__main__":
