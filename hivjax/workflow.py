@@ -49,6 +49,7 @@ def study(
     scheduler: Any = None,
     tpaf: str | Sequence[str] = (),
     posterior: bool = True,
+    best_only: bool = False,
 ) -> dict[str, xr.Dataset]:
     """Sweep, refine the best sets by gradient, sample the posterior, run the scenarios and write `out`/report.html.
 
@@ -80,7 +81,10 @@ def study(
     }
 
     log.info("Study: the sweep.")
-    samples, best_only = SAMPLES if samples is None else samples, BEST_ONLY in stored_identity(out)
+    samples, best_only = (
+        SAMPLES if samples is None else samples,
+        best_only or BEST_ONLY in stored_identity(out),
+    )
     sets = sweep(model, data, samples=samples, scheduler=scheduler, best_only=best_only, **shared)
     source = "best.csv"
     if continuous := [model.space[name] for name in model.space.swept if not model.space[name].whole]:

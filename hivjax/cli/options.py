@@ -77,6 +77,10 @@ FitBefore = Annotated[
 Likelihood = Annotated[
     str | None, Option(metavar="binomial|logit-normal", help="What neg_log_likelihood is.")
 ]
+BestOnly = Annotated[
+    bool,
+    Option("--best-only", help="The same best sets, sooner: most of the sweep's draws get only a rough run."),
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run the sweep on a Dask scheduler's workers.")
 ]

@@ -24,6 +24,7 @@ def study(
         Option(help="Sample the posterior and project from it. Without it, the best sets are projected."),
     ] = True,
     scheduler: options.Scheduler = None,
+    best_only: options.BestOnly = False,
 ) -> None:
     """Sweep, fit, sample the posterior, run the scenarios and write the report. Run again, it goes on."""
     results = hivjax.study(
@@ -33,6 +34,7 @@ def study(
         scheduler=scheduler,
         tpaf=tpaf or (),
         posterior=posterior,
+        best_only=best_only,
     )
     from hivjax.analysis.impact import tpaf_table
     from hivjax.report.findings import findings

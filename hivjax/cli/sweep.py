@@ -17,9 +17,7 @@ def sweep(
     samples: Annotated[int, Option(min=1, metavar="N", help="How many sets to draw. More extends a sweep.")],
     out: options.Out,
     scheduler: options.Scheduler = None,
-    best_only: Annotated[
-        bool, Option("--best-only", help="The same best sets, sooner: most draws get only a rough run.")
-    ] = False,
+    best_only: options.BestOnly = False,
 ) -> None:
     """Draw parameter sets over their ranges, simulate, score and rank them."""
     best = hivjax.sweep(

@@ -61,6 +61,14 @@ def test_it_extends_and_is_never_mixed_with_a_full_sweep(data, finished, tmp_pat
 
 
 @pytest.mark.slow
+def test_a_study_takes_it_and_goes_on_with_it(data, finished, tmp_path):
+    for more in ({"samples": SAMPLES // 2, "best_only": True}, {"samples": SAMPLES}):
+        hivjax.study(with_rough(1.02), data, out=tmp_path, posterior=False, **more)
+    assert (tmp_path / "best.csv").read_text() == (finished / "best.csv").read_text()
+    assert xr.load_dataset(tmp_path / "sweep.nc")["only_screened"].any()
+
+
+@pytest.mark.slow
 def test_the_activity_model_has_the_same_best_sets(tmp_path):
     for best_only in (False, True):
         hivjax.sweep(samples=4096, out=tmp_path / str(best_only), best_only=best_only)
