@@ -56,33 +56,37 @@ def run_cases(model: Model, request: Request, cases: Sequence[Case], columns: Co
     pasts = [{name: case.values[name] for name in case.always} for case in cases]
     histories = [HISTORY._replace(values=past) for at, past in enumerate(pasts) if past not in pasts[:at]]
     # For each case, the place of its history among them.
-    own_history = [*range(len(histories)), *([x.values for x in histories].index(past) for past in pasts)]
+    own_history = [[x.values for x in histories].index(past) for past in pasts]
     inputs = changed(model, every := [*histories, *cases], columns)
     rows = np.arange(len(every) * count).reshape(len(every), count)
-    values = np.empty((rows.size, len(times), len(request.series)), jax.dtypes.canonicalize_dtype(float))
-    status, step = np.zeros(rows.size, np.int8), np.full(rows.size, request.step)
+    values = np.empty(
+        (len(cases) * count, len(times), len(request.series)), jax.dtypes.canonicalize_dtype(float)
+    )
+    status, step = np.zeros(len(values), np.int8), np.full(len(values), request.step)
     # The states at the end of the last span, and for each row of `inputs`, which of them is its own.
-    state, results = None, rows.ravel()
+    state, results = None, rows.copy()
 
     def with_state(some: np.ndarray) -> tuple[Any, Any]:
-        return take(inputs, some), take(state, results[some])
+        return take(inputs, some), take(state, results.ravel()[some])
 
     def is_history(case: Case, start: float | None) -> bool:
         waiting = case.start is not None and (start is None or case.start > start)
         return waiting or not (case.values or case.factors or any(case.courses.values()))
 
     for start, end in itertools.pairwise([None, *branch_years(cases, times[-1]), float(times[-1])]):
-        running = [at for at, case in enumerate(every) if at < len(histories) or not is_history(case, start)]
+        # A case that has not yet branched takes its history's results.
+        sources = [
+            own_history[at] if is_history(case, start) else len(histories) + at
+            for at, case in enumerate(cases)
+        ]
+        running, places = np.unique(sources, return_inverse=True)
         span = (times <= end) & (times > (-np.inf if start is None else start))
         own = replace(request, times=tuple(times[span].tolist()))
         task = Task(model, own, Span(start, float(times[-1])))
         done = run_task(task, rows[running].ravel(), f"{TITLE} to {end:g}", with_state)
-        # A case that is not running takes the history's results.
-        results = rows[
-            [running.index(at if at in running else past) for at, past in enumerate(own_history)]
-        ].ravel()
-        outcome, state = take(Outcome.of(done, own), results), done.outputs.state
+        results[running], results[len(histories) :] = rows[: len(running)], rows[places]
+        outcome, state = take(Outcome.of(done, own), rows[places].ravel()), done.outputs.state
         values[:, span], step = outcome.values, np.minimum(step, outcome.step)
         status = np.where(status == 0, outcome.status, status)
     values[status != 0] = np.nan
-    return take(Outcome(values, status, step), slice(len(histories) * count, None))
+    return Outcome(values, status, step)
