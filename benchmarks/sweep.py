@@ -90,13 +90,14 @@ def batches(options):
 def gradient(options):
     """The cost of a value and its gradient, in forward runs of the same batch: one set, a fit's and a sweep's."""
     target = Target.of(MODEL)
+    asked = target.request(MODEL.screening_step, MODEL.space.bounds(MODEL.space.swept))
     free = {
         "the default": [name for name, p in MODEL.space.items() if p.fitted],
         "all": [name for name in MODEL.space.swept if not MODEL.space[name].whole],
     }
 
     def loss(free, held):
-        run = MODEL.run_batch(held | free, asked := request(MODEL.screening_step))
+        run = MODEL.run_batch(held | free, asked)
         return target.loss(target.predicted(asked, run.values)).sum()
 
     def seconds(function, names, params):
