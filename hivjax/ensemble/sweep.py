@@ -110,9 +110,10 @@ def sweep(
             own = replace(target, model=rough)
             first = full._replace(target=own, request=own.request(rough.screening_step or rough.step, bounds))
         hardware = first.screen(Design(model.space, swept, seed), store, samples, bool(rough))
-        amend = second_pass(partial(store.read, samples), full.run, _kept(samples)).amend if rough else iter
+        read = partial(store.read, samples)
+        amend = second_pass(read, full.run, target.rows, _kept(samples)).amend if rough else iter
         store.finish(layout.assign_attrs(device=hardware or layout.attrs["device"]), samples, amend)
-        leaders, counts = _leaders(store.read(samples), samples)
+        leaders, counts = _leaders(read(), samples)
         if not counts[Status.OK]:
             raise InputError(describe_failures(counts))
         columns = with_defaults(model, {name: leaders[stored[name]].astype(float) for name in swept})
@@ -227,8 +228,9 @@ def _layout(target: Target, step: float, seed: int, rough: bool) -> xr.Dataset:
     if rough:
         meaning = "1 where only the rough model ran, and all results are its"
         layout[ONLY_SCREENED] = labelled("member", np.empty(0, np.int8), meaning)
-        for name, meaning in MEASURES.items():
-            layout[ROUGH + name] = labelled("member", np.empty(0), f"{meaning}, under the rough model")
+        for name in (*MEASURES, "predicted"):
+            meaning = f"{layout[name].attrs['long_name']}, under the rough model"
+            layout[ROUGH + name] = layout[name].assign_attrs(long_name=meaning)
     return layout.assign_attrs(target_provenance(target, step, seed))
 
 
