@@ -31,7 +31,7 @@ ATTRIBUTION = {2003: (36.2, 40.3, 23.5, 0.0), 2025: (18.4, 6.6, 1.6, 73.4)}
 
 (folder,) = sys.argv[1:]
 model, data = hivjax.load_model(config="shafer-2014"), hivjax.read_observations("masaka")
-best = hivjax.sweep(model, data, samples=750_000, out=folder, best_only=True)
+best = hivjax.sweep(model, data, samples=750_000, out=folder)
 ours = hivjax.scenarios(model, best)
 # What `hivjax study` sets beside the paper. The paper has no such step.
 fitted = hivjax.fit(model, data, start_from=best, starts=best.sizes["member"], iterations=300)

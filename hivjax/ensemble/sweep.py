@@ -76,8 +76,8 @@ def sweep(
         likelihood: "binomial" or "logit-normal". None chooses by the model and the data.
         step: The longest step of the first pass, in years.
         scheduler: The address of a Dask scheduler, or a `distributed.Client`.
-        best_only: Find the same best sets sooner. Every draw is run by a rough version of the model, and only the
-            leading ones by the model itself. The others have `only_screened` in sweep.nc, and rough values.
+        best_only: Find the best sets sooner, at some risk of missing one. Every draw is run by a rough version of the
+            model, and only the leading ones by the model itself. The others have `only_screened` in sweep.nc.
     """
     model, out = load_model(model), as_path(out)
     check_storable(model)
