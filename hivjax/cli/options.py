@@ -79,7 +79,9 @@ Likelihood = Annotated[
 ]
 BestOnly = Annotated[
     bool,
-    Option("--best-only", help="Sooner, as most draws get only a rough run. It can miss one of the best sets."),
+    Option(
+        "--best-only", help="Sooner, as most draws get only a rough run. It can miss one of the best sets."
+    ),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run the sweep on a Dask scheduler's workers.")
