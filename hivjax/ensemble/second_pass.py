@@ -17,7 +17,7 @@ ONLY_SCREENED, ROUGH = "only_screened", "rough_"
 # So many of the leading draws under each measure are run again at first.
 FIRST_SHARE, FEWEST = 0.01, 1024
 # More are, until every leader had a place in the first pass that is within this share of them.
-MARGIN = 0.5
+MARGIN = 0.25
 # The rough model's errors have long tails: on `masaka`, one in a thousand is over six times their usual size. So a
 # ranking that allows for them takes them to be this many times as large.
 FORGIVEN = 8
