@@ -64,7 +64,7 @@ def plot(tables):
     steps.set(
         xlabel="ms a run, whole machine", ylabel="error in prevalence, points", title="Error against cost"
     )
-    steps.legend(frameon=False)
+    steps.legend(frameon=False, loc="lower left")
 
     table = tables["batches"]
     batches.plot(table["batch"].astype(str), table["runs a second"], "o-", color=BLUE)
