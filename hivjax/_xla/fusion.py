@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.experimental.xla_metadata import set_xla_metadata
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from hivjax._xla.linear import linear
 
@@ -122,14 +122,30 @@ def tiled(x: Factor, like: Float[Array, "..."]) -> Factor | Array:
     return stored(gradient_stored(rows.reshape(*rest, -1)))
 
 
-def shifted(x: Float[Array, "*shape"], *by: int) -> Float[Array, "*shape"]:
-    """Move every value up by so many places along each of the last axes. Zeros come in, and the end drops off."""
+def padded(x: Float[Array, "..."], before: int, after: int, axis: int) -> Float[Array, "..."]:
+    """Add zeros at either end of one axis of a finite `x`. A negative count cuts.
 
-    def move(x: Array, sign: int) -> Array:
-        places = (0,) * (x.ndim - len(by)) + by
-        return jax.lax.pad(x, jnp.zeros((), x.dtype), [(sign * n, -sign * n, 0) for n in places])
+    Along any axis but the last, XLA pads with masked loads, and some CPUs then take twice as long over a whole run.
+    So the nearest row is read in place of each zero, and multiplied by 0.
+    """
+    axis %= x.ndim
 
-    return linear(lambda x: move(x, 1), lambda x: move(x, -1), x)
+    def pad(before: int, after: int, x: Array) -> Array:
+        size = x.shape[axis]
+        rows = np.arange(-before, size + after, dtype=np.int32)
+        inside = (rows >= 0) & (rows < size)
+        if not for_cpu() or axis == x.ndim - 1 or inside.all() or not inside.any():
+            widths = [(before, after, 0) if i == axis else (0, 0, 0) for i in range(x.ndim)]
+            return jax.lax.pad(x, jnp.zeros((), x.dtype), widths)
+        nearest = x if size == 1 else _picked(x, rows.clip(0, size - 1), axis)
+        return nearest * inside.astype(x.dtype).reshape(-1, *(1,) * (x.ndim - axis - 1))
+
+    shape = (*x.shape[:axis], before + x.shape[axis] + after, *x.shape[axis + 1 :])
+    return linear(partial(pad, before, after), partial(pad, -before, -after), x, shape=shape)
+
+
+def _picked(x: Float[Array, "..."], rows: Int[np.ndarray, " row"], axis: int) -> Float[Array, "..."]:
+    return x.at[(slice(None),) * axis + (rows,)].get(mode="promise_in_bounds")
 
 
 def sparse_product(matrix: Float[np.ndarray, "new old"], x: Float[Array, "..."], axis: int = 0) -> Array:
@@ -144,10 +160,7 @@ def sparse_product(matrix: Float[np.ndarray, "new old"], x: Float[Array, "..."],
         picks = np.argsort(matrix == 0, axis=1, kind="stable")[:, :terms]
         weights = np.take_along_axis(matrix, picks, axis=1).T.reshape(terms, -1, *(1,) * (x.ndim - axis - 1))
         x = stored(x)
-        picked = (
-            x.at[(slice(None),) * axis + (rows,)].get(mode="promise_in_bounds")
-            for rows in picks.T.astype(np.int32)
-        )
+        picked = (_picked(x, rows, axis) for rows in picks.T.astype(np.int32))
         return stored(total(weight * rows for weight, rows in zip(weights, picked, strict=True)))
 
     shape = (*x.shape[:axis], len(matrix), *x.shape[axis + 1 :])

@@ -16,10 +16,6 @@ def through(matrix, x):
     return linear(lambda x, m: m @ x, lambda y, m: m.T @ y, x, matrix, shape=matrix.shape[:1])
 
 
-def plainly_shifted(x):
-    return jnp.zeros_like(x).at[:-1, 2:].set(x[1:, :-2])
-
-
 @pytest.fixture(autouse=True)
 def _float64():
     with jax.enable_x64(True):
@@ -36,7 +32,11 @@ def _float64():
         (lambda x: fusion.summed(x, -2), lambda x: x.sum(-2, keepdims=True), (2, 3, 4)),
         (lambda x: fusion.broadcast(x, jnp.asarray(LIKE)), lambda x: x + LIKE, (4,)),
         (lambda x: fusion.broadcast(x, jnp.asarray(LIKE)), lambda x: x + LIKE, (3, 1, 1)),
-        (lambda x: fusion.shifted(x, -1, 2), plainly_shifted, (3, 5)),
+        (lambda x: fusion.padded(x, 2, -2, -1), lambda x: jnp.pad(x[:, :-2], [(0, 0), (2, 0)]), (3, 5)),
+        (lambda x: fusion.padded(x, -1, 2, 0), lambda x: jnp.pad(x[1:], [(0, 2), (0, 0)]), (3, 2)),
+        (lambda x: fusion.padded(x, 2, 1, -2), lambda x: jnp.pad(x, [(0, 0), (2, 1), (0, 0)]), (2, 3, 2)),
+        (lambda x: fusion.padded(x, 1, 1, 0), lambda x: jnp.pad(x, [(1, 1), (0, 0)]), (1, 2)),
+        (lambda x: fusion.padded(x, 1, -1, 0), jnp.zeros_like, (1, 2)),
         (lambda x: fusion.sparse_product(SPARSE, x), lambda x: SPARSE @ x, (3, 2)),
         (lambda x: fusion.sparse_product(SPARSE, x, -1), lambda x: x @ SPARSE.T, (2, 3)),
     ],

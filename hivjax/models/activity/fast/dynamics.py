@@ -3,10 +3,9 @@
 from collections.abc import Callable, Mapping
 
 import jax.numpy as jnp
-from jax import lax
 from jaxtyping import Array, Float
 
-from hivjax._xla.fusion import broadcast, gradient_stored, shifted, stored, summed, total
+from hivjax._xla.fusion import broadcast, gradient_stored, padded, stored, summed, total
 from hivjax.core.model import Params
 from hivjax.models.activity import programmes
 from hivjax.models.activity.fast.rates import (
@@ -28,7 +27,7 @@ LEVEL_AXIS = -3
 
 def in_pool(pool: int, values: Float[Array, "1 level age member"]) -> Cells:
     """`values` in one of the three pools, and zeros in the others."""
-    return lax.pad(values, jnp.zeros((), values.dtype), [(pool, 2 - pool, 0)] + [(0, 0, 0)] * 3)
+    return padded(values, pool, 2 - pool, 0)
 
 
 def exit_rates(rates: Rates) -> dict[str, Input]:
@@ -87,7 +86,7 @@ def derivative(
                 NEAR_AGE, (pool_exit if active else rates.pool_exit) * n[CROSS_GENERATIONAL:]
             )
             for by, rate in migration.items() if active else ():
-                change[name] += shifted(rate * n, by, 0, 0)
+                change[name] += padded(rate * n, by, -by, LEVEL_AXIS)
         # Line 3: debut.
         change[SUSCEPTIBLE] += broadcast(rates.debut * people[INACTIVE], infections[SUSCEPTIBLE]) * levels
         # Line 4: progression and treatment.

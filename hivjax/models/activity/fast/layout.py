@@ -54,12 +54,11 @@ class Layout:
     def pad(self, x: ByAge, before: int, after: int) -> ByAge:
         """Add ages of zeros at either end; a negative count cuts."""
         axis, stride = self._along(x)
-        widths = [(before * stride, after * stride, 0) if i == axis else (0, 0, 0) for i in range(x.ndim)]
-        return lax.pad(x, jnp.zeros((), x.dtype), widths)
+        return fusion.padded(x, before * stride, after * stride, axis)
 
     def older(self, x: ByAge) -> ByAge:
         """Every value moved up one age."""
-        return fusion.shifted(x, self.members) if self.members else fusion.shifted(x, 1, 0)
+        return self.pad(x, 1, -1)
 
     def _along(self, x: ByAge) -> tuple[int, int]:
         """The axis on which ages lie, and how far apart."""
