@@ -144,6 +144,12 @@ def padded(x: Float[Array, "..."], before: int, after: int, axis: int) -> Float[
     return linear(partial(pad, before, after), partial(pad, -before, -after), x, shape=shape)
 
 
+def swapped(x: Float[Array, "..."], partners: tuple[int, ...], axis: int) -> Float[Array, "..."]:
+    """`x` with each row along one axis in its partner's place. A row that stays is its own partner."""
+    swap = partial(_picked, rows=np.array(partners, np.int32), axis=axis % x.ndim)
+    return linear(swap, swap, x)
+
+
 def _picked(x: Float[Array, "..."], rows: Int[np.ndarray, " row"], axis: int) -> Float[Array, "..."]:
     return x.at[(slice(None),) * axis + (rows,)].get(mode="promise_in_bounds")
 

@@ -37,6 +37,7 @@ def _float64():
         (lambda x: fusion.padded(x, 2, 1, -2), lambda x: jnp.pad(x, [(0, 0), (2, 1), (0, 0)]), (2, 3, 2)),
         (lambda x: fusion.padded(x, 1, 1, 0), lambda x: jnp.pad(x, [(1, 1), (0, 0)]), (1, 2)),
         (lambda x: fusion.padded(x, 1, -1, 0), jnp.zeros_like, (1, 2)),
+        (lambda x: fusion.swapped(x, (0, 2, 1), -2), lambda x: x[:, [0, 2, 1]], (2, 3, 2)),
         (lambda x: fusion.sparse_product(SPARSE, x), lambda x: SPARSE @ x, (3, 2)),
         (lambda x: fusion.sparse_product(SPARSE, x, -1), lambda x: x @ SPARSE.T, (2, 3)),
     ],

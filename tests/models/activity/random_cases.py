@@ -21,7 +21,7 @@ def random_model(seed, levels=("low", "mid", "high"), whole_years=True):
     optional = {
         "epsilon_by_level": True,
         "transitions": {move: 0.3 * rng.random((2, OLDEST)) for move in moves},
-        "migration": 0.1 * rng.random((2, count, count, OLDEST)) * (1 - np.eye(count))[..., None],
+        "migration": 0.1 * rng.random((2, count, count, OLDEST)),
         "acts": rng.uniform(1, 3, (2, count, OLDEST)),
         "susceptibility": rng.uniform(0.5, 1.2, (2, count, OLDEST)),
         "age_preference": rng.random((2, ages, ages)) * (rng.random((2, ages, ages)) < 0.8),

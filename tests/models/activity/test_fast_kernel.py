@@ -145,14 +145,14 @@ def test_compartments_are_added_by_editing_the_table_alone(tmp_path):
 @pytest.mark.parametrize("gaps", [1, 7, 30])
 def test_kernels_equal_their_matrices(gaps):
     rng = np.random.default_rng(gaps)
-    weights, overlap = rng.random(gaps), rng.random((4, 12))
-    place = np.arange(12)[None] - np.arange(12)[:, None] + 2
-    inside = (place >= 0) & (place < gaps)
-    band = inside * weights[place.clip(0, gaps - 1)]
+    weights, overlap = rng.random(3), rng.random((4, 12))
+    gap = np.arange(12)[None] - np.arange(12)[:, None]
+    band = (abs(gap) <= gaps) * weights[np.sign(gap) + 1]
+    near = Band(tuple(weights[:, None]), tuple(np.array([1.0 * (n <= gaps)]) for n in range(2, gaps + 3)))
     for kernel, matrix in [
-        (Band(tuple(weights[:, None]), -2), band),
-        (Window(gaps, -2), inside),
-        (Regrouped(Band(tuple(weights[:, None]), -2), overlap), overlap @ band @ overlap.T),
+        (near, band),
+        (Window(gaps, -2), (gap >= -2) & (gap < gaps - 2)),
+        (Regrouped(near, overlap), overlap @ band @ overlap.T),
     ]:
         identity = jnp.eye(len(matrix))
         np.testing.assert_allclose(jax.jit(lambda x: kernel(x))(identity), matrix, atol=1e-12)  # noqa: B023

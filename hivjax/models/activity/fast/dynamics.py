@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from hivjax._xla.fusion import broadcast, gradient_stored, padded, stored, summed, total
+from hivjax._xla.fusion import broadcast, gradient_stored, padded, stored, summed, swapped, total
 from hivjax.core.model import Params
 from hivjax.models.activity import programmes
 from hivjax.models.activity.fast.rates import (
@@ -63,8 +63,9 @@ def derivative(
     ageing_up = stored(layout.older(rates.ageing)) if rates.ageing.size > 1 else rates.ageing
     levels = broadcast(rates.levels, like)
     leaving = {name: rate if name == INACTIVE else broadcast(rate, like) for name, rate in exits.items()}
-    pool_exit = broadcast(rates.pool_exit, like[:1])
-    migration = {by: broadcast(rate, like) for by, rate in rates.migration.items()}
+    to_near_age = stored(in_pool(NEAR_AGE, rates.pool_exit))
+    joining = {name: to_near_age if name == INACTIVE else broadcast(to_near_age, like) for name in exits}
+    migration = {partners: broadcast(rate, like) for partners, rate in rates.migration.items()}
     art_rate = on_cells(forcing.art_rate, like)
     starting_art = {move: broadcast(eligible * art_rate, like) for move, eligible in rates.art_flows.items()}
 
@@ -81,12 +82,9 @@ def derivative(
         change[INACTIVE] += layout.pad(coming_of_age, 0, layout.count(like) - 1)
         # Line 2: arrivals from the other pool and from other levels.
         for name, n in people.items():
-            active = name != INACTIVE
-            change[name] += in_pool(
-                NEAR_AGE, (pool_exit if active else rates.pool_exit) * n[CROSS_GENERATIONAL:]
-            )
-            for by, rate in migration.items() if active else ():
-                change[name] += padded(rate * n, by, -by, LEVEL_AXIS)
+            change[name] += joining[name] * n[CROSS_GENERATIONAL:]
+            for partners, rate in migration.items() if name != INACTIVE else ():
+                change[name] += swapped(rate * n, partners, LEVEL_AXIS)
         # Line 3: debut.
         change[SUSCEPTIBLE] += broadcast(rates.debut * people[INACTIVE], infections[SUSCEPTIBLE]) * levels
         # Line 4: progression and treatment.

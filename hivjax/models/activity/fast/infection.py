@@ -17,7 +17,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from hivjax._xla.fusion import broadcast, gradient_stored, stored, summed, tiled, total
+from hivjax._xla.fusion import broadcast, gradient_stored, stored, summed, tiled, total, value_stored
 from hivjax._xla.linear import linear
 from hivjax.core.risk import risk_of
 from hivjax.models.activity.fast.dynamics import LEVEL_AXIS
@@ -101,7 +101,8 @@ def balance(contacts: Contacts, forcing: Forcing, offered: Cells) -> tuple[Marke
 
 
 def _raised(base: Cells, exponent: Cells) -> Cells:
-    return stored(jnp.exp(exponent * jnp.log(base)))
+    # As one kernel, the two make so long a chain of operations that a CPU spends its time waiting.
+    return stored(jnp.exp(value_stored(exponent * jnp.log(base))))
 
 
 def _reached(kernel: Kernel, others: Factors) -> Factors:

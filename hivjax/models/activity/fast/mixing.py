@@ -45,25 +45,36 @@ class Kernel(Protocol):
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
 class Band(Kernel):
-    """A weight for each gap in age, from a gap of `first` age groups upward.
+    """Three weights, for partners who are younger, of the same age and older, out to each member's own widest gap.
 
-    Each is an array of its own. A GPU would cut one array up again in every step, with a kernel for each gap.
+    Each is an array of its own. A GPU would cut one array up again in every step, with a kernel for each part.
+
+    Attributes:
+        reached: For each gap from 2 age groups upward, 1 for the members that reach so far and 0 for the rest.
     """
 
     weights: tuple[Float[Array, "*age member"], ...]
-    first: int = field(metadata={"static": True})
+    reached: tuple[Float[Array, "*age member"], ...]
     layout: Layout = field(default=PLAIN, metadata={"static": True})
 
     def __call__(self, x: ByAge) -> ByAge:
-        gaps, ages = len(self.weights), self.layout.count(x)
-        x = stored(self.layout.pad(x, -self.first, self.first + gaps - 1))
-        return total(self.weights[i] * self.layout.take(x, i, ages) for i in range(gaps))
+        widest, ages = len(self.reached) + 1, self.layout.count(x)
+        x = stored(self.layout.pad(x, widest, widest))
+
+        def at(gap: int) -> ByAge:
+            return self.layout.take(x, widest + gap, ages)
+
+        def side(sign: int) -> ByAge:
+            return total([at(sign), *(own * at(sign * gap) for gap, own in enumerate(self.reached, 2))])
+
+        younger, same, older = self.weights
+        return same * at(0) + younger * side(-1) + older * side(1)
 
     def transposed(self) -> "Band":
-        return Band(self.weights[::-1], 1 - self.first - len(self.weights), self.layout)
+        return replace(self, weights=self.weights[::-1])
 
     def packed(self, layout: Layout) -> "Band":
-        return Band(tuple(layout.pack(weight[None]) for weight in self.weights), self.first, layout)
+        return replace(jax.tree.map(lambda x: layout.pack(x[None]), self), layout=layout)
 
 
 @jax.tree_util.register_static
@@ -71,7 +82,7 @@ class Band(Kernel):
 class Window(Kernel):
     """A weight of 1 for `gaps` gaps in a row, from `first` upward.
 
-    It adds up short runs of ages, and then those sums: 30 gaps take 11 terms.
+    It adds up evenly spaced ages, and then short runs of those sums: 30 gaps take 11 terms.
     """
 
     gaps: int
@@ -82,9 +93,8 @@ class Window(Kernel):
         run = max(n for n in range(1, math.isqrt(self.gaps) + 1) if self.gaps % n == 0)
         ages = self.layout.count(x)
         x = stored(self.layout.pad(x, -self.first, self.first + self.gaps - 1))
-        longer = ages + self.gaps - run
-        x = stored(total(self.layout.take(x, i, longer) for i in range(run)))
-        return total(self.layout.take(x, i, ages) for i in range(0, self.gaps, run))
+        x = stored(total(self.layout.take(x, i, ages + run - 1) for i in range(0, self.gaps, run)))
+        return total(self.layout.take(x, i, ages) for i in range(run))
 
     def transposed(self) -> "Window":
         return replace(self, first=1 - self.first - self.gaps)
@@ -162,8 +172,8 @@ def age_mixing(setting: Setting, params: Params, children: int, widest_gap: int)
     active = may_have_partners(setting, params)[children:]
     single_years = np.array_equal(edges, np.floor(edges[0]) + np.arange(len(edges)))
     years = overlap(edges)[:, math.floor(edges[0]) : math.ceil(edges[-1])]
-    gaps = np.arange(-widest_gap, widest_gap + 1)
-    near: Kernel = Band(jnp.unstack(near_age_weights(setting, params, gaps)), -widest_gap)
+    reached = tuple((params["age_gap"] >= gap).astype(theta.dtype) for gap in range(2, widest_gap + 1))
+    near: Kernel = Band(jnp.unstack(near_age_weights(setting, params, np.arange(-1, 2))), reached)
     far: Kernel = Window(setting.cross_gen_gap, 1)
     if not single_years:
         near, far = Regrouped(near, years), Regrouped(far, years)

@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from hivjax._xla.fusion import tiled
+from hivjax._xla.fusion import tiled, total
 from hivjax.core.model import Params
 from hivjax.models.activity import inputs, programmes
 from hivjax.models.activity.demography import OLDEST
@@ -26,6 +26,8 @@ SEX_OF_POOL = [0, 1, 1]
 Cells = Float[Array, "pool level age member"]
 Input = Float[Array, " #pool #level #age #member"]
 Rate = Input | float
+# For each level, the one that it exchanges people with: itself, if none.
+Partners = tuple[int, ...]
 
 
 class Counts(NamedTuple):
@@ -65,7 +67,8 @@ class Rates(NamedTuple):
         born: Each pool's share of its sex's births.
         levels: Each level's share of those who debut.
         pool_exit: The rate at which women leave the cross-generational pool for the near-age one.
-        migration: B, by how many levels up people move. Each rate is that of the level they leave.
+        migration: B, as exchanges between levels. A key gives each level's partner, and its value the rate at which
+            people leave that level for it.
         flows: Rates by (state left, state joined). `art_flows` are multiples of the ART rate of the moment.
         desired: New partners a year that the susceptible want. `desire` is each state's factor on that.
         susceptibility: For each uninfected state, its factor on the force of infection.
@@ -87,7 +90,7 @@ class Rates(NamedTuple):
     mortality: Input
     excess_mortality: Mapping[str, Rate]
     pool_exit: Input
-    migration: Mapping[int, Input]
+    migration: Mapping[Partners, Input]
     flows: Mapping[tuple[str, str], Rate]
     art_flows: Mapping[tuple[str, str], Rate]
     desired: Cells
@@ -220,17 +223,25 @@ def build_rates(setting: Setting, params: Params, structure: Structure) -> Rates
     )
 
 
-def _migration(setting: Setting, params: Params, structure: Structure) -> dict[int, Input]:
-    """B from all its sources, added up so that the steps pay for each diagonal once."""
+def _migration(setting: Setting, params: Params, structure: Structure) -> dict[Partners, Input]:
+    """B from all its sources, gathered into a few exchanges, as the steps pay for each one."""
     rates = inputs.migration_rates(setting, params, structure.moves, structure.turnover)
     for old, new in (
         np.argwhere(setting.migration.any((0, 3))).tolist() if setting.migration is not None else ()
     ):
         assert setting.migration is not None
+        if old == new:
+            continue
         given = setting.grouped(setting.migration[SEX_OF_POOL, old, new])[:, None, structure.children :, None]
         rates[old, new] = rates.get((old, new), 0.0) + (given if np.ptp(given) else float(given.flat[0]))
-    diagonals: dict[int, Input] = {}
-    for (old, new), rate in rates.items():
-        from_level = np.eye(len(setting.levels))[None, old, :, None, None]
-        diagonals[new - old] = diagonals.get(new - old, 0.0) + jnp.multiply(from_level, rate)
-    return diagonals
+    levels = range(len(setting.levels))
+    exchanges: list[tuple[list[int], list[Array]]] = []
+    for (old, new), rate in sorted(rates.items()):
+        # A move can join an exchange in which its two levels are both free, or are partners already.
+        fitting = (x for x in exchanges if {x[0][old], x[0][new]} == {old, new})
+        if (exchange := next(fitting, None)) is None:
+            exchanges.append(exchange := (list(levels), []))
+        partners, moves = exchange
+        partners[old], partners[new] = new, old
+        moves.append(jnp.multiply(np.equal(levels, old)[None, :, None, None], rate))
+    return {tuple(partners): total(moves) for partners, moves in exchanges}

@@ -1,6 +1,7 @@
 """The population when HIV arrives: `equations.initial_state`, for a batch."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import lax
 from jaxtyping import Array, ArrayLike, Float
 
@@ -43,8 +44,8 @@ def _steady(rates: Rates, exits: Input, inflow: Cells) -> Cells:
     # Levels that nobody moves between need no matrix.
     levels = inflow.shape[1] if rates.migration else 1
     system = jnp.eye(levels)[:, :, None, None] * exits[:, None]
-    for by, rate in rates.migration.items():
-        system -= jnp.eye(levels, k=-by)[:, :, None, None] * rate[:, None]
+    for partners, rate in rates.migration.items():
+        system -= np.eye(levels)[partners, :, None, None] * rate[:, None]
 
     def next_age(ageing_in: Array, group: tuple[Array, ...]) -> tuple[Array, Array]:
         inverse, inflow, pool_exit, ageing = group
