@@ -28,6 +28,8 @@ from hivjax.models.activity.states import POOLS, compartments
 LONGEST_SCREENING_STEP = 0.6
 # The rough version has age groups of this width, and is worth running only if it has under half as many.
 ROUGH_AGE_WIDTH = 5
+# With no more age groups than this, four times the members fit the cache. A sweep then has fewer pieces to store.
+FEW_AGES = 18
 
 
 class ActivityModel(Model):
@@ -55,6 +57,8 @@ class ActivityModel(Model):
         if setting.population:
             self.last_time = float(setting.population.years[-1])
             self.times = (FIRST_YEAR, min(self.times[1], self.last_time))
+        if len(setting.ageing) <= FEW_AGES:
+            self.block *= 4
         self.ages = (0, math.ceil(setting.age_edges[-1]) - 1)
         self.mutable_by = {"sex": SEXES[:2], "group": (*setting.levels, *POOLS), "source": table.infected}
         self.state_axes = {

@@ -14,7 +14,7 @@ import hivjax
 from hivjax import activity
 from hivjax.models.activity import inputs
 from hivjax.models.activity.fast import dynamics, infection
-from hivjax.models.activity.fast.mixing import Band, Regrouped, Window
+from hivjax.models.activity.fast.mixing import Band, Diagonals, Regrouped, Window
 from hivjax.models.activity.fast.outputs import whole_state
 from hivjax.models.activity.fast.rates import build_rates
 from hivjax.models.activity.fast.start import rescaled, starting_counts
@@ -149,7 +149,9 @@ def test_kernels_equal_their_matrices(gaps):
     gap = np.arange(12)[None] - np.arange(12)[:, None]
     band = (abs(gap) <= gaps) * weights[np.sign(gap) + 1]
     near = Band(tuple(weights[:, None]), tuple(np.array([1.0 * (n <= gaps)]) for n in range(2, gaps + 3)))
+    uneven = rng.random((12, 12)) * (gap >= 1) * (gap <= gaps)
     for kernel, matrix in [
+        (Diagonals.of(jnp.asarray(uneven[..., None]), uneven > 0), uneven),
         (near, band),
         (Window(gaps, -2), (gap >= -2) & (gap < gaps - 2)),
         (Regrouped(near, overlap), overlap @ band @ overlap.T),

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 from hivjax._xla.fusion import sparse_product, stored, total
 from hivjax.core.model import Params
@@ -21,7 +21,7 @@ from hivjax.models.activity.fast.layout import PLAIN, ByAge, Layout
 from hivjax.models.activity.inputs import may_have_partners, near_age_weights, power
 from hivjax.models.activity.setting import Setting
 
-# With no more age groups than this, a matrix product is quicker than going through single years of age.
+# With no more age groups than this, a matrix over them is quicker than going through single years of age.
 MOST_DENSE_AGES = 30
 
 
@@ -141,6 +141,35 @@ class Dense(Kernel):
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True)
+class Diagonals(Kernel):
+    """A matrix that is 0 but for a few diagonals in a row, from the one `first` places above the main one.
+
+    Attributes:
+        by_row: Each diagonal's entry in each row, and `by_column` in each column.
+    """
+
+    by_row: tuple[Float[Array, "age member"], ...]
+    by_column: tuple[Float[Array, "age member"], ...]
+    first: int = field(metadata={"static": True})
+
+    @classmethod
+    def of(cls, matrix: Float[Array, "age age member"], used: Bool[np.ndarray, "age age"]) -> "Diagonals":
+        """`used` marks the entries that may be other than 0."""
+        rows, columns = np.nonzero(used)
+        offsets = range((columns - rows).min(initial=0), (columns - rows).max(initial=0) + 1)
+        masked = [matrix * np.eye(len(used), k=offset)[..., None] for offset in offsets]
+        return cls(tuple(x.sum(1) for x in masked), tuple(x.sum(0) for x in masked), offsets.start)
+
+    def __call__(self, x: ByAge) -> ByAge:
+        around = stored(PLAIN.pad(x, -self.first, self.first + len(self.by_row) - 1))
+        return total(weight * PLAIN.take(around, i, x.shape[-2]) for i, weight in enumerate(self.by_row))
+
+    def transposed(self) -> "Diagonals":
+        return Diagonals(self.by_column[::-1], self.by_row[::-1], 1 - self.first - len(self.by_row))
+
+
+@jax.tree_util.register_dataclass
+@dataclass(frozen=True)
 class Unpacking(Kernel):
     """Applies a kernel that knows only the plain layout to arrays in the packed one."""
 
@@ -181,9 +210,15 @@ def age_mixing(setting: Setting, params: Params, children: int, widest_gap: int)
         # How many pairs of single years in two age groups lie each gap apart.
         gaps = np.arange(1 - years.shape[1], years.shape[1])
         pairs = np.stack([years @ np.eye(years.shape[1], k=gap) @ years.T for gap in gaps.tolist()], axis=-1)
-        near = Dense(jnp.matmul(pairs, near_age_weights(setting, params, gaps), precision="highest"))
+        matrix = jnp.matmul(pairs, near_age_weights(setting, params, gaps), precision="highest")
+        near = (
+            Dense(matrix)
+            if setting.age_patterns
+            else Diagonals.of(matrix, pairs @ (abs(gaps) <= widest_gap) > 0)
+        )
         if len(active) <= MOST_DENSE_AGES:
-            far = Dense(jnp.asarray(pairs @ ((gaps >= 1) & (gaps <= setting.cross_gen_gap))[:, None]))
+            older = pairs @ ((gaps >= 1) & (gaps <= setting.cross_gen_gap))
+            far = Diagonals.of(jnp.asarray(older[..., None]), older > 0)
 
     def scaled(kernel: Kernel, men: Kernel, women: Kernel, his_part: Array) -> AgeMixing:
         """Rescale each sex's preferences to sum to 1 over the ages that are active."""
